@@ -1,0 +1,48 @@
+//! Map reads and updates.
+
+use crate::{Op, Sort, Term};
+
+impl Term {
+    /// `self[indices]`, with read-over-write resolved.
+    pub fn select(self, indices: &[Term]) -> Self {
+        match (self.op(), self.args()) {
+            (Op::ConstMap, &[value]) => value,
+            (Op::Store, [map, written @ .., value]) => match same_cell(written, indices) {
+                same if same.is_true() => *value,
+                same => same.ite(*value, map.select(indices)),
+            },
+            (Op::Ite, &[condition, a, b]) => condition.ite(a.select(indices), b.select(indices)),
+            _ => {
+                let sort = if let Sort::Map(_, value) = self.sort() { *value } else { self.sort() };
+                Self::raw(Op::Select, [&[self], indices].concat(), sort)
+            }
+        }
+    }
+
+    /// `self[indices := value]`.
+    pub fn store(self, indices: &[Term], value: Term) -> Self {
+        let map = match (self.op(), self.args()) {
+            (Op::Store, [map, written @ .., _]) if written == indices => *map,
+            _ => self,
+        };
+        Self::raw(Op::Store, [&[map], indices, &[value]].concat(), self.sort())
+    }
+
+    /// Two updates of one map agree everywhere exactly if they agree on the cells either wrote.
+    pub(crate) fn equal_updates(a: Term, b: Term) -> Option<Term> {
+        let mut cells = Vec::new();
+        let mut base = |mut term: Term| {
+            while let (Op::Store, [map, indices @ .., _]) = (term.op(), term.args()) {
+                cells.push(indices);
+                term = *map;
+            }
+            term
+        };
+        (base(a) == base(b))
+            .then(|| Term::all(cells.iter().map(|cell| a.select(cell).equals(b.select(cell)))))
+    }
+}
+
+fn same_cell(a: &[Term], b: &[Term]) -> Term {
+    Term::all(a.iter().zip(b).map(|(a, b)| a.equals(*b)))
+}

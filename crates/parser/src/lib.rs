@@ -1,0 +1,26 @@
+//! Reads Boogie 2, in Microsoft's dialect and in Ultimate's, plus the synchronous statement.
+//!
+//! The grammar accepts more than sleepify models, so that later stages can name what they refuse.
+//! The crate knows nothing of threads or types.
+//!
+//! ```
+//! use sleepify_parser::{Source, ast::DeclKind, parse};
+//!
+//! let source = Source::decode(b"var x: int; // shared\r\n")?;
+//! let file = parse(source.text())?;
+//! assert!(matches!(file.decls[0].kind, DeclKind::Var(_)));
+//! assert_eq!(file.comments[0].of(source.text()), "// shared");
+//! # Ok::<(), sleepify_parser::Diagnostic>(())
+//! ```
+
+pub mod ast;
+mod build;
+mod diagnostic;
+mod errors;
+mod scan;
+mod source;
+
+pub use build::parse;
+pub use diagnostic::{Diagnostic, Span};
+pub use scan::is_reserved;
+pub use source::{MAX_FILE_BYTES, Source};

@@ -1,0 +1,208 @@
+//! Declarations and statements.
+
+use sleepify_parser::ast::{
+    Assignment, Block, Body, Call, Decl, DeclKind, Else, File, Function, Parents, Procedure, Spec, SpecKind,
+    Stmt, StmtKind, TypeDef,
+};
+
+use crate::expr::{attributes, binding, expr_text, exprs, flag, list, names, type_params, type_text};
+use crate::layout::Layout;
+
+/// Pretty-prints `file`, which was parsed from `source`. Comments and blank lines are kept; a
+/// comment inside a statement moves behind it.
+pub fn format(file: &File, source: &str) -> String {
+    let mut layout = Layout::new(source, &file.comments);
+    file.decls.iter().for_each(|decl| layout.decl(decl));
+    layout.finish()
+}
+
+/// The inside of a code expression.
+pub(crate) fn one_line(body: &Body) -> String {
+    let mut layout = Layout::new("", &[]);
+    body.locals.iter().for_each(|local| layout.decl(local));
+    body.block.stmts.iter().for_each(|stmt| layout.stmt(stmt));
+    layout.finish().lines().map(str::trim).collect::<Vec<_>>().join(" ")
+}
+
+impl Layout<'_> {
+    fn decl(&mut self, decl: &Decl) {
+        let marks = attributes(&decl.attributes);
+        let text = match &decl.kind {
+            DeclKind::Type { finite, defs } => {
+                format!("type {marks}{}{};", flag(*finite, "finite"), list(defs, type_def))
+            }
+            DeclKind::Const { unique, binding: names, parents } => {
+                let parents = parents.as_ref().map(extends).unwrap_or_default();
+                format!("const {marks}{}{}{parents};", flag(*unique, "unique"), binding(names))
+            }
+            DeclKind::Axiom(condition) => format!("axiom {marks}{};", expr_text(condition)),
+            DeclKind::Var(bindings) => format!("var {marks}{};", list(bindings, binding)),
+            DeclKind::Function(function) => format!("function {marks}{}", function_text(function)),
+            DeclKind::Procedure(procedure) => {
+                return self.procedure(decl, format!("procedure {marks}"), procedure);
+            }
+            DeclKind::Implementation(body) => {
+                return self.procedure(decl, format!("implementation {marks}"), body);
+            }
+            _ => return,
+        };
+        self.line(decl.span.start, &text);
+    }
+
+    fn procedure(&mut self, decl: &Decl, mut header: String, procedure: &Procedure) {
+        let Procedure { name, type_params: params, inputs, outputs, specs, body } = procedure;
+        header += &format!("{}{}({})", name.text, type_params(params), list(inputs, binding));
+        if !outputs.is_empty() {
+            header += &format!(" returns ({})", list(outputs, binding));
+        }
+        if body.is_none() {
+            header.push(';');
+        }
+        self.line(decl.span.start, &header);
+        self.specs(specs);
+        if let Some(Body { locals, block }) = body {
+            self.comments_before(block.span.start);
+            self.brace("{");
+            self.depth += 1;
+            locals.iter().for_each(|local| self.decl(local));
+            self.depth -= 1;
+            self.rest_of_block(block);
+        }
+    }
+
+    fn specs(&mut self, specs: &[Spec]) {
+        self.depth += 1;
+        for spec in specs {
+            let (keyword, rest) = match &spec.kind {
+                SpecKind::Requires(condition) => ("requires", expr_text(condition)),
+                SpecKind::Ensures(condition) => ("ensures", expr_text(condition)),
+                SpecKind::Invariant(condition) => ("invariant", expr_text(condition)),
+                SpecKind::Modifies(globals) => ("modifies", names(globals)),
+                _ => continue,
+            };
+            let text =
+                format!("{}{keyword} {}{rest};", flag(spec.free, "free"), attributes(&spec.attributes));
+            self.line(spec.span.start, &text);
+        }
+        self.depth -= 1;
+    }
+
+    /// The statements and the closing brace.
+    fn rest_of_block(&mut self, block: &Block) {
+        self.depth += 1;
+        block.stmts.iter().for_each(|stmt| self.stmt(stmt));
+        self.comments_before(block.span.end);
+        self.depth -= 1;
+        self.brace("}");
+    }
+
+    fn stmt(&mut self, stmt: &Stmt) {
+        let at = stmt.span.start;
+        match &stmt.kind {
+            StmtKind::If { .. } => {
+                self.line(at, "");
+                self.if_chain(stmt);
+            }
+            StmtKind::While { guard, invariants, body } => {
+                self.line(at, &format!("while ({})", expr_text(guard)));
+                self.specs(invariants);
+                if invariants.is_empty() {
+                    self.append(" {");
+                } else {
+                    self.comments_before(body.span.start);
+                    self.brace("{");
+                }
+                self.rest_of_block(body);
+            }
+            StmtKind::Atomic(body) => {
+                self.line(at, "atomic {");
+                self.rest_of_block(body);
+            }
+            StmtKind::Label(label) => self.line(at, &format!("{}:", label.text)),
+            simple => self.line(at, &format!("{};", simple_text(simple).trim_end())),
+        }
+    }
+
+    fn if_chain(&mut self, stmt: &Stmt) {
+        let StmtKind::If { guard, then, otherwise } = &stmt.kind else { return };
+        self.append(&format!("if ({}) {{", expr_text(guard)));
+        self.rest_of_block(then);
+        match otherwise {
+            Some(Else::Block(block)) => {
+                self.append(" else {");
+                self.rest_of_block(block);
+            }
+            Some(Else::If(next)) => {
+                self.append(" else ");
+                self.if_chain(next);
+            }
+            None => {}
+        }
+    }
+}
+
+fn simple_text(kind: &StmtKind) -> String {
+    match kind {
+        StmtKind::Assert(marks, condition) => format!("assert {}{}", attributes(marks), expr_text(condition)),
+        StmtKind::Assume(marks, condition) => format!("assume {}{}", attributes(marks), expr_text(condition)),
+        StmtKind::Havoc(variables) => format!("havoc {}", names(variables)),
+        StmtKind::Assign(assignment) => assignment_text(assignment),
+        StmtKind::Break(label) => format!("break {}", names(label.as_slice())),
+        StmtKind::Return(value) => format!("return {}", exprs(value.as_slice())),
+        StmtKind::Goto(labels) => format!("goto {}", names(labels)),
+        StmtKind::Call { attributes: marks, asynchronous, free, forall, call } => {
+            let before = flag(*asynchronous, "async") + &flag(*free, "free");
+            format!("{before}call {}{}{}", attributes(marks), flag(*forall, "forall"), call_text(call))
+        }
+        StmtKind::Parallel(marks, calls) => {
+            format!(
+                "par {}{}",
+                attributes(marks),
+                calls.iter().map(call_text).collect::<Vec<_>>().join(" | ")
+            )
+        }
+        StmtKind::Fork { id, call } => format!("fork {} {}", exprs(id), call_text(call)),
+        StmtKind::Join { asynchronous, id, results } => {
+            let assign = flag(!results.is_empty(), "assign");
+            format!("{}join {} {assign}{}", flag(*asynchronous, "async"), exprs(id), names(results))
+        }
+        StmtKind::Synchronous { other, running, thread, assignment } => {
+            let thread = thread.as_ref().map(|name| format!(" in {}", name.text)).unwrap_or_default();
+            format!("for {} != {}{thread}: {}", other.text, running.text, assignment_text(assignment))
+        }
+        _ => "yield".to_owned(),
+    }
+}
+
+fn assignment_text(assignment: &Assignment) -> String {
+    format!("{} := {}", exprs(&assignment.targets), exprs(&assignment.values))
+}
+
+fn call_text(call: &Call) -> String {
+    let results =
+        if call.results.is_empty() { String::new() } else { format!("{} := ", names(&call.results)) };
+    format!("{results}{}({})", call.name.text, exprs(&call.args))
+}
+
+fn type_def(def: &TypeDef) -> String {
+    let head = def.params.iter().fold(def.name.text.clone(), |text, param| format!("{text} {}", param.text));
+    def.synonym.iter().fold(head, |text, ty| format!("{text} = {}", type_text(ty)))
+}
+
+fn extends(parents: &Parents) -> String {
+    let listed = list(&parents.parents, |(unique, name)| flag(*unique, "unique") + &name.text);
+    format!(" extends {}{}", flag(!listed.is_empty(), &listed), flag(parents.complete, "complete"))
+        .trim_end()
+        .to_owned()
+}
+
+fn function_text(function: &Function) -> String {
+    let Function { name, type_params: params, formals, result, body } = function;
+    let result = if result.names.is_empty() && result.attributes.is_empty() {
+        format!(": {}", binding(result))
+    } else {
+        format!(" returns ({})", binding(result))
+    };
+    let end = body.as_ref().map_or(";".to_owned(), |body| format!(" {{ {} }}", expr_text(body)));
+    format!("{}{}({}){result}{end}", name.text, type_params(params), list(formals, binding))
+}
