@@ -1,0 +1,187 @@
+//! Turns the statements of an atomic block into one step.
+//!
+//! The block is run symbolically, once, from top to bottom. A path is the condition under which
+//! control is at the current statement, with the values there. The conditions of different paths
+//! exclude each other, because each split is on a test or on a fresh choice. So paths can be
+//! joined by if-then-else, and an `assume` adds "on this path, it holds" to the one guard.
+
+use std::collections::BTreeMap;
+
+use sleepify_logic::{Sort, Substitution, Term};
+use sleepify_parser::ast::{Block, Stmt};
+use sleepify_parser::{Diagnostic, Span};
+
+use super::body::{Body, Frame};
+use super::{Result, within_limits};
+use crate::outline::{Item, LabelId, Site};
+use crate::{Action, Assertion, StepKind};
+
+pub(super) fn loop_inside(span: Span) -> Diagnostic {
+    Diagnostic::unsupported(span, "a loop inside `atomic`")
+        .help("unroll it, or state its effect with `havoc` and `assume`")
+}
+
+#[derive(Clone)]
+struct Path {
+    condition: Term,
+    values: Substitution,
+}
+
+impl Path {
+    fn under(&self, condition: Term) -> Path {
+        Path { condition: self.condition & condition, values: self.values.clone() }
+    }
+
+    /// The values of `self` where `selector` holds, and else those of `other`.
+    fn select(mut self, selector: Term, other: &Path, condition: Term) -> Path {
+        other.values.keys().for_each(|&var| _ = self.values.entry(var).or_insert_with(|| var.term()));
+        for (var, value) in &mut self.values {
+            *value = selector.ite(*value, other.values.get(var).copied().unwrap_or_else(|| var.term()));
+        }
+        Path { condition, values: self.values }
+    }
+}
+
+fn join(a: Option<Path>, b: Option<Path>) -> Option<Path> {
+    match (a, b) {
+        (Some(a), Some(b)) => {
+            let (selector, either) = (a.condition, a.condition | b.condition);
+            Some(a.select(selector, &b, either))
+        }
+        (a, b) => a.or(b),
+    }
+}
+
+struct Execution<'e, 'a> {
+    body: &'e Body<'a>,
+    span: Span,
+    guard: Term,
+    assertions: Vec<Assertion>,
+    /// The paths that wait at a label further down, or outside the block.
+    jumps: BTreeMap<LabelId, Path>,
+    passed: Vec<LabelId>,
+}
+
+impl Execution<'_, '_> {
+    fn run(&mut self, items: &[Item], mut path: Option<Path>) -> Result<Option<Path>> {
+        for item in items {
+            path = match (item, path) {
+                (Item::Label(label), path) => {
+                    self.passed.push(*label);
+                    join(self.jumps.remove(label), path)
+                }
+                (Item::Branch(test, then, otherwise), path) => self.branch(*test, then, otherwise, path)?,
+                (Item::Step(step), Some(mut path)) => {
+                    let action = &self.body.drafts[step.0].action;
+                    self.guard = self.guard & path.condition.implies(action.guard.substitute(&path.values));
+                    let updates: Vec<_> = action
+                        .updates
+                        .iter()
+                        .map(|(&var, value)| (var, value.substitute(&path.values)))
+                        .collect();
+                    updates.iter().try_for_each(|&(_, value)| within_limits(value, self.span).map(drop))?;
+                    path.values.extend(updates);
+                    Some(path)
+                }
+                (Item::Assert(Assertion { condition, span }), Some(path)) => {
+                    let condition = (self.guard & path.condition).implies(condition.substitute(&path.values));
+                    self.assertions
+                        .push(Assertion { condition: within_limits(condition, *span)?, span: *span });
+                    Some(path)
+                }
+                (Item::Goto(labels), Some(path)) => self.jump(labels, path).map(|()| None)?,
+                (_, path) => path,
+            };
+            within_limits(self.guard, self.span)?;
+        }
+        Ok(path)
+    }
+
+    fn coin(&self) -> Term {
+        self.body.declarations.choice("choice", Sort::Bool)
+    }
+
+    fn jump(&mut self, labels: &[LabelId], mut path: Path) -> Result<()> {
+        for (at, label) in labels.iter().enumerate() {
+            if self.passed.contains(label) {
+                return Err(loop_inside(self.span));
+            }
+            let taken = if at + 1 == labels.len() { Term::bool(true) } else { self.coin() };
+            let waiting = join(self.jumps.remove(label), Some(path.under(taken)));
+            self.jumps.extend(waiting.map(|waiting| (*label, waiting)));
+            path = path.under(!taken);
+        }
+        Ok(())
+    }
+
+    fn branch(
+        &mut self,
+        test: Option<Term>,
+        then: &[Item],
+        otherwise: &[Item],
+        path: Option<Path>,
+    ) -> Result<Option<Path>> {
+        let test = match (test, &path) {
+            (Some(test), Some(path)) => test.substitute(&path.values),
+            _ => self.coin(),
+        };
+        let [yes, no] = [test, !test].map(|outcome| path.as_ref().map(|path| path.under(outcome)));
+        let entered = [&yes, &no].map(|arm| arm.as_ref().map(|arm| arm.condition));
+        Ok(match (self.run(then, yes)?, self.run(otherwise, no)?, path) {
+            // Nothing jumped into or out of either arm.
+            (Some(yes), Some(no), Some(path)) if [Some(yes.condition), Some(no.condition)] == entered => {
+                Some(yes.select(test, &no, path.condition))
+            }
+            (yes, no, _) => join(yes, no),
+        })
+    }
+}
+
+impl<'a> Body<'a> {
+    pub(super) fn atomic_block(
+        &mut self,
+        frame: &mut Frame<'a>,
+        block: &'a Block,
+        span: Span,
+    ) -> Result<Vec<Item>> {
+        let items = self.atomic(frame, &block.stmts, span)?;
+        let Some(&Item::Step(step)) =
+            items.last().filter(|_| items.iter().all(|item| matches!(item, Item::Step(_) | Item::Assert(_))))
+        else {
+            return Ok(self.expanded(span, items));
+        };
+        self.site(Site::Atomic { span, step, asserts: items.len() > 1 });
+        Ok(items)
+    }
+
+    /// The assertions inside `stmts`, then one step for each place that they can be left for.
+    pub(super) fn atomic(
+        &mut self,
+        frame: &mut Frame<'a>,
+        stmts: &'a [Stmt],
+        span: Span,
+    ) -> Result<Vec<Item>> {
+        let nested = std::mem::replace(&mut self.in_atomic, true);
+        let inner = self.statements(frame, stmts)?;
+        self.in_atomic = nested;
+        if nested {
+            return Ok(inner);
+        }
+        let (guard, jumps) = (Term::bool(true), BTreeMap::new());
+        let mut execution =
+            Execution { body: self, span, guard, assertions: Vec::new(), jumps, passed: Vec::new() };
+        let end = execution.run(&inner, Some(Path { condition: guard, values: Substitution::new() }))?;
+        let Execution { guard, assertions, jumps, .. } = execution;
+
+        let mut ways_out = Vec::new();
+        for (label, path) in
+            jumps.into_iter().map(|(label, path)| (Some(label), path)).chain(end.map(|path| (None, path)))
+        {
+            let action = Action { guard: guard & path.condition, updates: path.values };
+            let step = Item::Step(self.draft(action, StepKind::Statement, span)?);
+            ways_out.push(std::iter::once(step).chain(label.map(|label| Item::Goto(vec![label]))).collect());
+        }
+        let choice = ways_out.into_iter().rev().reduce(|rest, first| vec![Item::Branch(None, first, rest)]);
+        Ok(assertions.into_iter().map(Item::Assert).chain(choice.unwrap_or_default()).collect())
+    }
+}

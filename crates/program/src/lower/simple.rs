@@ -1,0 +1,190 @@
+//! Statements that are one action: `assume`, `havoc`, assignments and synchronous statements.
+
+use sleepify_logic::{Term, Var};
+use sleepify_parser::ast::{Assignment, Expr, ExprKind, Ident, Stmt, StmtKind};
+use sleepify_parser::{Diagnostic, Span};
+
+use super::body::{Body, Frame, Mode};
+use super::contracts::is_thread_id;
+use super::declarations::{declared, variables};
+use super::exprs::{Locals, Reach, Translator};
+use super::{Result, check_count};
+use crate::{Action, OTHER, ThreadId};
+
+fn refuse_repeats(targets: &[(Var, Span)]) -> Result<()> {
+    let mut seen = std::collections::BTreeSet::new();
+    match targets.iter().find(|(var, _)| !seen.insert(*var)) {
+        Some((var, span)) => {
+            Err(Diagnostic::at(*span, format!("`{}` is assigned twice in one statement", var.name()))
+                .help("split the statement in two, inside `atomic` if they must be one step"))
+        }
+        None => Ok(()),
+    }
+}
+
+/// The variable that `target := value` changes, and its whole new value.
+fn store(translator: &mut Translator, target: &Expr, value: Term) -> Result<(Var, Term)> {
+    match &target.kind {
+        ExprKind::Name(name) => Ok((translator.variable(name, target.span)?, value)),
+        ExprKind::Other(name, thread) => Ok((translator.other_variable(name, thread, target.span)?, value)),
+        ExprKind::Select(map, indices) => {
+            let (old, indices) = translator.cell(map, indices, target.span)?;
+            store(translator, map, old.store(&indices, value))
+        }
+        _ => {
+            Err(Diagnostic::at(target.span, "cannot assign to this")
+                .help("assign to a variable or a map's cell"))
+        }
+    }
+}
+
+fn updates(
+    translator: &mut Translator,
+    assignment: &Assignment,
+    span: Span,
+) -> Result<Vec<(Var, Term, Span)>> {
+    check_count("values", assignment.targets.len(), assignment.values.len(), span)?;
+    let update = |(target, value): (&Expr, &Expr)| {
+        let sort = translator.term(target)?.sort();
+        let value = translator.typed(value, sort)?;
+        store(translator, target, value).map(|(var, value)| (var, value, target.span))
+    };
+    let updates: Vec<_> =
+        assignment.targets.iter().zip(&assignment.values).map(update).collect::<Result<_>>()?;
+    refuse_repeats(&updates.iter().map(|&(var, _, span)| (var, span)).collect::<Vec<_>>())?;
+    Ok(updates)
+}
+
+impl<'a> Body<'a> {
+    pub(super) fn simple(&mut self, frame: &mut Frame<'a>, stmt: &'a Stmt) -> Result<Action> {
+        let span = stmt.span;
+        match &stmt.kind {
+            StmtKind::Assume(_, condition) => Ok(Action::assume(self.formula(frame, condition)?)),
+            StmtKind::Havoc(names) => {
+                let vars = names.iter().map(|name| self.target(frame, name)).collect::<Result<Vec<_>>>()?;
+                Ok(self.havoc(frame, &vars))
+            }
+            StmtKind::Assign(assignment) => {
+                let updates =
+                    self.translate(frame, Reach::History, false, |t| updates(t, assignment, span))?;
+                updates.iter().try_for_each(|&(var, _, span)| self.check_writable(frame, var, span))?;
+                Ok(Action::assign(
+                    updates.into_iter().map(|(var, value, _)| (var, self.resolve_old(frame, value))),
+                ))
+            }
+            StmtKind::Synchronous { other, thread, assignment, .. } => {
+                self.synchronous(frame, &other.text, thread.as_ref(), assignment, span)
+            }
+            StmtKind::Call { forall: true, .. } => Err(Diagnostic::unsupported(span, "`call forall`")),
+            StmtKind::Call { .. } | StmtKind::Join { .. } => {
+                Err(Diagnostic::unsupported(span, "`async`").help("use `fork` and `join`"))
+            }
+            StmtKind::Parallel(..) => {
+                Err(Diagnostic::unsupported(span, "`par`").help("use `fork` and `join`"))
+            }
+            _ => {
+                Err(Diagnostic::unsupported(span, "`yield`")
+                    .help("drop it: threads may switch after every step"))
+            }
+        }
+    }
+
+    /// Gives `vars` any values that meet their `where` clauses.
+    pub(super) fn havoc(&self, frame: &Frame, vars: &[Var]) -> Action {
+        let condition =
+            |var: &Var| frame.conditions.get(var).or_else(|| self.declarations.conditions.get(var)).copied();
+        self.arbitrary(vars).then(&Action::assume(Term::all(vars.iter().filter_map(condition))))
+    }
+
+    /// Gives `vars` any values at all.
+    pub(super) fn arbitrary(&self, vars: &[Var]) -> Action {
+        Action::assign(vars.iter().map(|&var| (var, self.declarations.choice(var.name(), var.sort()))))
+    }
+
+    fn target(&mut self, frame: &mut Frame<'a>, name: &Ident) -> Result<Var> {
+        let var = self.translate(frame, Reach::State, false, |t| t.variable(&name.text, name.span))?;
+        self.check_writable(frame, var, name.span).map(|()| var)
+    }
+
+    /// The variables that receive a call's or a join's results.
+    pub(super) fn targets(&mut self, frame: &mut Frame<'a>, names: &[Ident]) -> Result<Vec<Var>> {
+        let targets = names
+            .iter()
+            .map(|name| Ok((self.target(frame, name)?, name.span)))
+            .collect::<Result<Vec<_>>>()?;
+        refuse_repeats(&targets)?;
+        Ok(targets.into_iter().map(|(var, _)| var).collect())
+    }
+
+    pub(super) fn check_writable(&self, frame: &Frame, var: Var, span: Span) -> Result<()> {
+        let (name, procedure) = (var.name(), &frame.procedure.name.text);
+        let (problem, help) =
+            if var.is_global() && self.declarations.shared.get(name).is_some_and(|entry| entry.1) {
+                ("is a constant".to_owned(), "declare it with `var`".to_owned())
+            } else if var.is_global() && !frame.procedure.modifies.contains(&var) {
+                (
+                    format!("is not in the `modifies` clause of `{procedure}`"),
+                    format!("add `modifies {name};` to `{procedure}`"),
+                )
+            } else if frame.inputs.contains(&var) {
+                ("is an input parameter".to_owned(), "copy it to a local variable first".to_owned())
+            } else if self.id == Some(var) {
+                ("is the thread's id".to_owned(), "use another variable".to_owned())
+            } else {
+                return Ok(());
+            };
+        Err(Diagnostic::at(span, format!("cannot change `{name}`, which {problem}")).help(help))
+    }
+
+    fn synchronous(
+        &mut self,
+        frame: &mut Frame<'a>,
+        other: &str,
+        thread: Option<&Ident>,
+        assignment: &Assignment,
+        span: Span,
+    ) -> Result<Action> {
+        if !self.in_place() {
+            return Err(Diagnostic::unsupported(
+                span,
+                "a synchronous statement in a called or forked procedure",
+            ));
+        }
+        let procedure = thread.map_or(Ok(self.procedure), |name| self.declarations.procedure(name))?;
+        let owner = match self.roots.iter().position(|root| *root == procedure.name.text) {
+            Some(at) => ThreadId(at),
+            None if self.mode == Mode::Check => self.thread,
+            None => {
+                return Err(Diagnostic::at(
+                    span,
+                    format!("`{}` is not a thread procedure", procedure.name.text),
+                )
+                .help("mark it `{:template}` or `{:single}`"));
+            }
+        };
+        let signature = procedure.implementation.unwrap_or(procedure.contract);
+        let inputs = declared(&signature.inputs).map(|(name, binding)| (name, binding, true));
+        let outputs = declared(&signature.outputs).map(|(name, binding)| (name, binding, false));
+        let own = variables(procedure.body().map_or(&[], |body| &body.locals));
+        let (mut locals, mut fixed) = (Locals::default(), Vec::new());
+        for (name, binding, is_fixed) in inputs
+            .chain(outputs)
+            .chain(own.map(|(name, binding, marks)| (name, binding, is_thread_id(marks))))
+        {
+            let var = Var::new(&name.text, self.declarations.types.sort(&binding.ty)?, owner.scope())
+                .with_copy(OTHER);
+            locals.insert(&name.text, var);
+            fixed.extend(is_fixed.then_some(var));
+        }
+        let mut translator = Translator::new(self.declarations, Reach::History);
+        (translator.locals, translator.other) = (Some(&frame.locals), Some((other, &locals)));
+        let updates = updates(&mut translator, assignment, span)?;
+        match updates.iter().find(|(var, ..)| var.copy() != OTHER || fixed.contains(var)) {
+            Some(&(_, _, span)) => Err(Diagnostic::at(span, "a synchronous statement cannot change this")
+                .help(format!(
+                    "assign to `v@{other}`, a local of the other thread that is neither its id nor an input"
+                ))),
+            None => Ok(Action::assign(updates.into_iter().map(|(var, value, _)| (var, value)))),
+        }
+    }
+}

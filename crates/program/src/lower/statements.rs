@@ -1,0 +1,251 @@
+//! Control flow.
+
+use sleepify_logic::Term;
+use sleepify_parser::ast::{Block, Else, Expr, ExprKind, Ident, Spec, SpecKind, Stmt, StmtKind};
+use sleepify_parser::{Diagnostic, Span};
+
+use super::body::{Body, Enclosing, Frame};
+use super::{Result, unknown};
+use crate::outline::{DraftId, Item, Site};
+use crate::{Action, Assertion, StepKind};
+
+/// Blocks within blocks, through inlined calls too.
+const MAX_NESTING: usize = 2000;
+
+/// Ultimate's spelling of an atomic section as a pair of calls.
+const ATOMIC_BEGIN: &str = "__VERIFIER_atomic_begin";
+const ATOMIC_END: &str = "__VERIFIER_atomic_end";
+
+fn calls(stmt: &Stmt, name: &str) -> bool {
+    matches!(&stmt.kind, StmtKind::Call { call, .. } if call.name.text == name)
+}
+
+/// The position of the call that ends the atomic section which `stmts` starts with.
+fn section_end(stmts: &[Stmt]) -> Option<usize> {
+    let mut open = 0;
+    stmts.iter().position(|stmt| {
+        open += i32::from(calls(stmt, ATOMIC_BEGIN)) - i32::from(calls(stmt, ATOMIC_END));
+        open <= 0
+    })
+}
+
+impl<'a> Body<'a> {
+    pub(super) fn statements(&mut self, frame: &mut Frame<'a>, stmts: &'a [Stmt]) -> Result<Vec<Item>> {
+        self.depth += 1;
+        let (mut items, mut at) = (Vec::new(), 0usize);
+        while let Some(stmt) = stmts.get(at) {
+            self.count_statement(stmt.span)?;
+            if self.depth > MAX_NESTING {
+                return Err(Diagnostic::limit(
+                    Some(stmt.span),
+                    "the nesting depth after inlining",
+                    MAX_NESTING,
+                ));
+            }
+            if calls(stmt, ATOMIC_BEGIN) || calls(stmt, ATOMIC_END) {
+                let Some(length) = section_end(&stmts[at..]).filter(|&length| length > 0) else {
+                    return Err(Diagnostic::unsupported(
+                        stmt.span,
+                        "an atomic section that begins and ends in different blocks",
+                    )
+                    .help("write it as `atomic { ... }`"));
+                };
+                let span = stmt.span.to(stmts[at + length].span);
+                let section = self.atomic(frame, &stmts[at + 1..at + length], span)?;
+                items.extend(self.expanded(span, section));
+                at += length;
+            } else {
+                let label = match at.checked_sub(1).map(|before| &stmts[before].kind) {
+                    Some(StmtKind::Label(label)) => Some(label.text.as_str()),
+                    _ => None,
+                };
+                items.extend(self.statement(frame, stmt, label)?);
+            }
+            at += 1;
+        }
+        self.depth -= 1;
+        Ok(items)
+    }
+
+    pub(super) fn site(&mut self, site: Site) {
+        if self.in_place() && !self.in_atomic {
+            self.sites.push(site);
+        }
+    }
+
+    /// Notes that the text at `span` cannot be instrumented where it stands.
+    pub(super) fn expanded(&mut self, span: Span, items: Vec<Item>) -> Vec<Item> {
+        if self.in_place() && !self.in_atomic {
+            self.sites.push(Site::Expanded(span, items.clone()));
+        }
+        items
+    }
+
+    fn statement(
+        &mut self,
+        frame: &mut Frame<'a>,
+        stmt: &'a Stmt,
+        label: Option<&'a str>,
+    ) -> Result<Vec<Item>> {
+        let span = stmt.span;
+        let target = |frame: &Frame, name: &Ident| {
+            let found = frame.labels.get(name.text.as_str()).copied();
+            found.ok_or_else(|| unknown("label", &name.text, name.span, frame.labels.keys().copied()))
+        };
+        Ok(match &stmt.kind {
+            StmtKind::Label(name) => vec![Item::Label(target(frame, name)?)],
+            StmtKind::Goto(names) => {
+                vec![Item::Goto(names.iter().map(|name| target(frame, name)).collect::<Result<_>>()?)]
+            }
+            StmtKind::Return(None) => vec![Item::Goto(vec![frame.end])],
+            StmtKind::Return(Some(value)) => {
+                return Err(Diagnostic::at(value.span, "`return` takes no value")
+                    .help("assign it to an output parameter"));
+            }
+            StmtKind::Break(name) => vec![leave(frame, name.as_ref(), span)?],
+            StmtKind::Assert(_, condition) => {
+                vec![Item::Assert(Assertion { condition: self.formula(frame, condition)?, span })]
+            }
+            StmtKind::If { guard, then, otherwise } => {
+                self.branch(frame, span, label, guard, then, otherwise.as_ref())?
+            }
+            StmtKind::While { guard, invariants, body } => {
+                self.repeat(frame, span, label, guard, invariants, body)?
+            }
+            StmtKind::Atomic(block) => self.atomic_block(frame, block, span)?,
+            StmtKind::Call { asynchronous: false, forall: false, free, call, .. } => {
+                let items = self.call(frame, call, *free, span)?;
+                self.expanded(span, items)
+            }
+            StmtKind::Fork { .. } | StmtKind::Join { .. } if self.in_atomic => {
+                return Err(Diagnostic::unsupported(span, "`fork` or `join` inside `atomic`")
+                    .help("move it out of the block"));
+            }
+            StmtKind::Fork { id, call } => {
+                let items = self.fork(frame, id, call, span)?;
+                self.expanded(span, items)
+            }
+            StmtKind::Join { asynchronous: false, id, results } => {
+                let items = self.join(frame, id, results, span)?;
+                self.expanded(span, items)
+            }
+            _ => {
+                let action = self.simple(frame, stmt)?;
+                let step = self.draft(action, StepKind::Statement, span)?;
+                self.site(Site::Simple(span, step));
+                vec![Item::Step(step)]
+            }
+        })
+    }
+
+    /// Ends the innermost enclosing statement, at `span`, and returns the `break`s that leave it.
+    fn close(&mut self, frame: &mut Frame<'a>, span: Span) -> Vec<Span> {
+        let Some(left) = frame.enclosing.pop().filter(|left| !left.breaks.is_empty()) else {
+            return Vec::new();
+        };
+        if self.in_place() {
+            self.exits.insert(span, left.end);
+        }
+        left.breaks
+    }
+
+    fn guard(&mut self, frame: &mut Frame<'a>, guard: &Expr) -> Result<Option<Term>> {
+        if matches!(guard.kind, ExprKind::Star) { Ok(None) } else { self.formula(frame, guard).map(Some) }
+    }
+
+    fn test(&mut self, condition: Option<Term>, outcome: bool, span: Span) -> Result<Option<DraftId>> {
+        condition
+            .map(|condition| self.draft(Action::assume(condition), StepKind::Test(outcome), span))
+            .transpose()
+    }
+
+    fn branch(
+        &mut self,
+        frame: &mut Frame<'a>,
+        span: Span,
+        label: Option<&'a str>,
+        guard: &Expr,
+        then: &'a Block,
+        otherwise: Option<&'a Else>,
+    ) -> Result<Vec<Item>> {
+        let (condition, end) = (self.guard(frame, guard)?, self.label("end_if"));
+        let (inner, tested) = if self.in_atomic { (condition, None) } else { (None, condition) };
+        frame.enclosing.push(Enclosing { label, is_loop: false, end, breaks: Vec::new() });
+        let yes = self.test(tested, true, guard.span)?;
+        let then = self.statements(frame, &then.stmts)?;
+        let no = self.test(tested.map(|condition| !condition), false, guard.span)?;
+        let otherwise = match otherwise {
+            Some(Else::Block(block)) => self.statements(frame, &block.stmts)?,
+            Some(Else::If(next)) => self.statements(frame, std::slice::from_ref(&**next))?,
+            None => Vec::new(),
+        };
+        let is_left = !self.close(frame, span).is_empty();
+        if let (Some(yes), Some(no)) = (yes, no) {
+            self.site(Site::If(span, [yes, no]));
+        }
+        let arm =
+            |test: Option<DraftId>, rest: Vec<Item>| test.map(Item::Step).into_iter().chain(rest).collect();
+        let branch = Item::Branch(inner, arm(yes, then), arm(no, otherwise));
+        Ok(std::iter::once(branch).chain(is_left.then_some(Item::Label(end))).collect())
+    }
+
+    fn repeat(
+        &mut self,
+        frame: &mut Frame<'a>,
+        span: Span,
+        label: Option<&'a str>,
+        guard: &Expr,
+        invariants: &[Spec],
+        body: &'a Block,
+    ) -> Result<Vec<Item>> {
+        if self.in_atomic {
+            return Err(super::atomic::loop_inside(span));
+        }
+        let (condition, end) = (self.guard(frame, guard)?, self.label("done"));
+        let (mut checked, mut assumed) = (Vec::new(), Vec::new());
+        for invariant in invariants {
+            let SpecKind::Invariant(condition) = &invariant.kind else { continue };
+            let condition = self.formula(frame, condition)?;
+            if invariant.free {
+                assumed.push(condition)
+            } else {
+                checked.push(Assertion { condition, span: invariant.span })
+            }
+        }
+        // A free invariant is assumed by the loop's test.
+        let test = |outcome: bool| {
+            let parts: Vec<Term> =
+                assumed.iter().copied().chain(condition.map(|test| test.has_value(outcome))).collect();
+            (!parts.is_empty()).then(|| Term::all(parts))
+        };
+        frame.enclosing.push(Enclosing { label, is_loop: true, end, breaks: Vec::new() });
+        let yes = self.test(test(true), true, guard.span)?;
+        let body = yes.map(Item::Step).into_iter().chain(self.statements(frame, &body.stmts)?).collect();
+        let no = self.test(test(false), false, guard.span)?;
+        let breaks = self.close(frame, span);
+        let items = [Some(Item::Loop(checked, body)), no.map(Item::Step), Some(Item::Label(end))]
+            .into_iter()
+            .flatten()
+            .collect();
+        if !assumed.is_empty() {
+            return Ok(self.expanded(span, items));
+        }
+        if let (Some(yes), Some(no)) = (yes, no) {
+            self.site(Site::While(span, [yes, no], breaks));
+        }
+        Ok(items)
+    }
+}
+
+/// `break`, with or without a label.
+fn leave(frame: &mut Frame, name: Option<&Ident>, span: Span) -> Result<Item> {
+    let matches = |outer: &&mut Enclosing| name.map_or(outer.is_loop, |name| outer.label == Some(&name.text));
+    let Some(outer) = frame.enclosing.iter_mut().rev().find(matches) else {
+        let what = name.map_or("a loop".to_owned(), |name| format!("a statement labelled `{}`", name.text));
+        return Err(
+            Diagnostic::at(span, format!("this `break` is not inside {what}")).help("use `return` or `goto`")
+        );
+    };
+    outer.breaks.push(span);
+    Ok(Item::Goto(vec![outer.end]))
+}

@@ -1,0 +1,41 @@
+//! Fresh names.
+
+use std::collections::BTreeMap;
+
+use sleepify_parser::is_reserved;
+
+/// The names in use, and a supply of others.
+#[derive(Clone, Debug, Default)]
+pub struct Names {
+    /// Each name, with the last number that was appended to it.
+    used: BTreeMap<String, usize>,
+}
+
+impl Names {
+    /// Marks `name` as used.
+    pub fn reserve(&mut self, name: &str) {
+        self.used.entry(name.to_owned()).or_insert(0);
+    }
+
+    /// `base`, or else `base_1`, `base_2` and so on: the first that is neither used nor a keyword.
+    pub fn fresh(&mut self, base: &str) -> String {
+        let (name, number) = self.next(base);
+        self.used.insert(base.to_owned(), number);
+        self.reserve(&name);
+        name
+    }
+
+    /// What [`Self::fresh`] would return, without using it up.
+    pub fn peek(&self, base: &str) -> String {
+        self.next(base).0
+    }
+
+    fn next(&self, base: &str) -> (String, usize) {
+        let (mut name, mut number) = (base.to_owned(), self.used.get(base).copied().unwrap_or(0));
+        while self.used.contains_key(&name) || is_reserved(&name) {
+            number += 1;
+            name = format!("{base}_{number}");
+        }
+        (name, number)
+    }
+}

@@ -1,0 +1,117 @@
+//! Where the steps of a program stand in its file, so that they can be edited in place.
+
+use std::collections::BTreeMap;
+
+use sleepify_logic::{Term, Var};
+use sleepify_parser::Span;
+
+use crate::{Assertion, StepId};
+
+/// The link between a program and the file it was lowered from.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Outline {
+    /// One entry for each thread procedure, in order.
+    pub threads: Vec<ThreadOutline>,
+    /// The globals that carry `fork` and `join`, each with its initial value if that matters.
+    pub new_globals: Vec<(Var, Option<Term>)>,
+    /// With `fork`, postconditions count only once this holds: no forked thread has yet to start.
+    pub nothing_pending: Option<Term>,
+    /// The forked procedures that nothing else needs, so that their threads can take their place.
+    pub superseded: Vec<String>,
+    /// Whether the threads were chosen by default, not by attributes or flags.
+    pub inferred: bool,
+    /// Whether the file divides integers with `/` and `%`.
+    pub slash_division: bool,
+}
+
+/// The structure of one thread procedure.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct ThreadOutline {
+    /// The name of the procedure in the file.
+    pub procedure: String,
+    /// Whether `fork` starts the thread. It then has no sites and is written out from `items`.
+    pub forked: bool,
+    /// The body, with calls inlined.
+    pub items: Vec<Item>,
+    /// The statements of the body that hold steps.
+    pub sites: Vec<Site>,
+    /// The step that each draft became; none if it can never run.
+    pub steps: Vec<Option<StepId>>,
+    /// A suggested name for each label.
+    pub labels: Vec<String>,
+    /// The label at the end of the body. Those before it are the body's own.
+    pub end: LabelId,
+    /// The label after each statement of the body that a `break` leaves.
+    pub exits: BTreeMap<Span, LabelId>,
+    /// The locals that the body does not declare.
+    pub new_locals: Vec<Var>,
+    /// The locals that have the name of a global, each with every place that names it.
+    pub hiding: BTreeMap<Var, Vec<Span>>,
+}
+
+/// A step as written, before it is known whether it can run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct DraftId(pub usize);
+
+/// A jump target.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct LabelId(pub usize);
+
+/// Control flow in which every test is a step of its own.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Item {
+    /// A step.
+    Step(DraftId),
+    /// An assertion.
+    Assert(Assertion),
+    /// `if (*)`. Inside `atomic`, the term is the test.
+    Branch(Option<Term>, Vec<Item>, Vec<Item>),
+    /// `while (*)`, with its invariants.
+    Loop(Vec<Assertion>, Vec<Item>),
+    /// A label.
+    Label(LabelId),
+    /// A jump to any of the labels.
+    Goto(Vec<LabelId>),
+}
+
+/// A statement that holds steps.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Site {
+    /// An assignment, `assume` or `havoc`.
+    Simple(Span, DraftId),
+    /// An `atomic` block that is left only at its end.
+    Atomic {
+        /// The statement.
+        span: Span,
+        /// Its step.
+        step: DraftId,
+        /// Whether it contains assertions.
+        asserts: bool,
+    },
+    /// An `if` with a test, and its steps into the two branches.
+    If(Span, [DraftId; 2]),
+    /// A `while` with a test, its steps into and out of the loop, and the `break`s that leave it.
+    While(Span, [DraftId; 2], Vec<Span>),
+    /// Statements that have to be written anew, such as a call.
+    Expanded(Span, Vec<Item>),
+}
+
+impl Item {
+    /// Calls `visit` on each of `items` and everything nested in them.
+    pub fn walk(items: &[Item], visit: &mut dyn FnMut(&Item)) {
+        for item in items {
+            visit(item);
+            match item {
+                Item::Branch(_, then, otherwise) => {
+                    [then, otherwise].iter().for_each(|arm| Self::walk(arm, visit))
+                }
+                Item::Loop(_, body) => Self::walk(body, visit),
+                _ => {}
+            }
+        }
+    }
+}

@@ -1,0 +1,101 @@
+//! The sleep-instrumented program.
+
+use std::collections::BTreeMap;
+
+use rustc_hash::FxHashMap;
+use sleepify_logic::{Sort, Term, Var};
+use sleepify_program::{LocationId, Program, StepId, ThreadId, ThreadKind};
+
+use crate::{Reduction, Sleeper, as_other};
+
+/// The locals that the instrumentation adds to a procedure.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Ghosts {
+    /// The thread's id; the user's own, if there is one.
+    pub id: Var,
+    /// Whether the thread must not move.
+    pub sleep: Var,
+    /// The number of its location.
+    pub pc: Var,
+    /// How often it has closed a loop, if the order asks.
+    pub round: Option<Var>,
+}
+
+impl Ghosts {
+    pub(crate) fn for_threads(program: &mut Program) -> Vec<Ghosts> {
+        let [id, sleep, pc] = ["id", "sleep", "pc"].map(|name| program.names.fresh(name));
+        let of_thread = |thread: ThreadId| Ghosts {
+            id: program[thread].id.unwrap_or_else(|| Var::new(&id, Sort::Int, thread.scope())),
+            sleep: Var::new(&sleep, Sort::Bool, thread.scope()),
+            pc: Var::new(&pc, Sort::Int, thread.scope()),
+            round: None,
+        };
+        program.thread_ids().map(of_thread).collect()
+    }
+}
+
+/// The synchronous statements of one step: each procedure whose flags change, and their new value.
+pub(crate) type SleepUpdates = Vec<(ThreadId, Term)>;
+
+impl Reduction {
+    /// The synchronous statements of each step of `running`.
+    pub(crate) fn sleep_updates(&self, running: ThreadId) -> Vec<SleepUpdates> {
+        let (program, own) = (self.program(), self.ghosts(running));
+        let sources = program[running].sources();
+        let mut updates = vec![Vec::new(); sources.len()];
+        for other in program
+            .thread_ids()
+            .filter(|&other| other != running || program[other].kind == ThreadKind::Template)
+        {
+            let theirs = self.ghosts(other);
+            let [id, asleep, pc] = [theirs.id, theirs.sleep, theirs.pc].map(|var| as_other(var).term());
+            let sleeper = Sleeper { thread: other, pc, asleep, smaller_id: id.less(own.id.term()) };
+            let (mut commutes, mut preferred) = (FxHashMap::default(), FxHashMap::default());
+            for (step, sources) in sources.iter().enumerate() {
+                let mut by_test: BTreeMap<Term, Vec<LocationId>> = BTreeMap::new();
+                for &from in sources {
+                    let test = preferred
+                        .entry(self.rank(running, from))
+                        .or_insert_with(|| self.preference_test(running, from, &sleeper));
+                    by_test.entry(*test).or_default().push(from);
+                }
+                let applies = |from: &[LocationId]| match by_test.len() {
+                    1 => Term::bool(true),
+                    _ => program[running].is_among(own.pc.term(), from),
+                };
+                let prefers = Term::any(by_test.iter().map(|(test, from)| applies(from) & *test));
+                let step = StepId(step);
+                let test = *commutes
+                    .entry(self.class(running, step))
+                    .or_insert_with(|| self.commutativity_test((running, step), &sleeper));
+                let update = (asleep | prefers) & test;
+                updates[step.0].extend((update != asleep).then_some((other, update)));
+            }
+        }
+        updates
+    }
+
+    /// The program with `id`, `sleep`, `pc` and synchronous statements. Steps and locations keep
+    /// their numbers.
+    pub fn instrumented(&self) -> Program {
+        let mut program = self.program().clone();
+        for (id, thread) in program.thread_ids().zip(&mut program.threads) {
+            let Ghosts { id: own_id, sleep, pc, .. } = self.ghosts(id);
+            if thread.id.replace(own_id).is_none() {
+                thread.locals.push(own_id);
+            }
+            thread.locals.extend([sleep, pc]);
+            thread.initial =
+                Term::all([thread.initial, !sleep.term(), pc.term().equals(LocationId::ENTRY.term())]);
+            for (step, updates) in thread.steps.iter_mut().zip(self.sleep_updates(id)) {
+                step.action.guard = !sleep.term() & step.action.guard;
+                step.action.updates.extend(
+                    updates.into_iter().map(|(other, value)| (as_other(self.ghosts(other).sleep), value)),
+                );
+                step.action.updates.insert(pc, step.to.term());
+            }
+        }
+        program
+    }
+}
