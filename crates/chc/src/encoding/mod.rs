@@ -1,0 +1,278 @@
+//! Horn clauses that say "there is a safe Ashcroft invariant of this width".
+//!
+//! An invariant of width `k` speaks of `k` threads of each template and of all single threads. An
+//! instance with fewer threads is covered too: it behaves like one that is padded with threads that
+//! never move, and neither a sleep flag nor a synchronous statement lets those affect the others.
+
+mod crowd;
+mod indices;
+mod published;
+mod symmetry;
+mod views;
+
+use std::collections::BTreeSet;
+use std::fmt;
+use std::str::FromStr;
+use std::sync::Arc;
+
+use sleepify_logic::{Term, Var};
+use sleepify_parser::{Diagnostic, Source};
+use sleepify_program::{
+    Action, Ashcroft, Counter, Location, LocationId, Program, Step, StepId, StepKind, ThreadId, ThreadKind,
+    View, in_slot,
+};
+use sleepify_rewrite::{Options, Reduction};
+use sleepify_smt::Horn;
+
+use crate::Shrunk;
+use crate::liveness::{live_locals, read_anywhere};
+pub(crate) use symmetry::Symmetry;
+pub(crate) use views::{Rule, Unfolding};
+
+/// The largest width.
+pub const MAX_WIDTH: usize = 16;
+/// The most clauses in one system.
+const MAX_CLAUSES: usize = 200_000;
+
+/// How the clauses treat sleep sets.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Sleep {
+    /// Not at all.
+    Unreduced,
+    /// As part of the instrumented program.
+    Symbolic,
+    /// In the clauses themselves, with the tracked threads in order of their ids.
+    #[default]
+    Explicit,
+}
+
+/// How many unknowns the clauses have.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Predicates {
+    /// One, with locations as integers, over the whole program: the encoding as published.
+    #[default]
+    Single,
+    /// One for each view of the shrunk program.
+    PerView,
+}
+
+/// What an invariant may speak of besides the program's variables.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Ghostly {
+    /// The number of threads at each location.
+    pub counters: bool,
+    /// An arbitrary cell of each map.
+    pub cells: bool,
+}
+
+impl FromStr for Sleep {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let named = [Self::Unreduced, Self::Symbolic, Self::Explicit]
+            .into_iter()
+            .find(|sleep| sleep.to_string() == text);
+        named.ok_or_else(|| "expected `unreduced`, `symbolic` or `explicit`".to_owned())
+    }
+}
+
+impl fmt::Display for Sleep {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Unreduced => "unreduced",
+            Self::Symbolic => "symbolic",
+            Self::Explicit => "explicit",
+        })
+    }
+}
+
+impl FromStr for Predicates {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        match text {
+            "single" => Ok(Self::Single),
+            "per-view" => Ok(Self::PerView),
+            _ => Err("expected `single` or `per-view`".to_owned()),
+        }
+    }
+}
+
+/// A program, a width and a treatment of sleep sets: all that fixes a system of clauses.
+#[derive(Debug)]
+pub struct Encoding {
+    pub(crate) program: Program,
+    reduction: Option<Arc<Reduction>>,
+    /// Whether the clauses apply the reduction; else it is part of the program, or absent.
+    pub(crate) explicit: bool,
+    pub(crate) slots: Vec<ThreadId>,
+    pub(crate) ordered: Vec<ThreadId>,
+    pub(crate) counters: Vec<Counter>,
+    pub(crate) indices: Vec<Var>,
+    /// The shared variables that something reads.
+    shared: Vec<Var>,
+    /// The live locals of each procedure and location.
+    live: Vec<Vec<BTreeSet<Var>>>,
+}
+
+impl Encoding {
+    /// An encoding of `program` at `width`.
+    pub fn new(
+        program: &Program,
+        width: usize,
+        sleep: Sleep,
+        options: &Options,
+        ghostly: Ghostly,
+    ) -> Result<Self, Diagnostic> {
+        if !(1..=MAX_WIDTH).contains(&width) {
+            return Err(Diagnostic::limit(None, "the width, which starts at 1,", MAX_WIDTH));
+        }
+        let mut program = program.clone();
+        program.separate_entries();
+        let reduction = (sleep != Sleep::Unreduced).then(|| Reduction::new(&program, options)).transpose()?;
+        if let Some(reduction) = &reduction {
+            program =
+                if sleep == Sleep::Explicit { reduction.program().clone() } else { reduction.instrumented() };
+        }
+        let (explicit, read) = (sleep == Sleep::Explicit, read_anywhere(&program));
+        let mut always = program.exposed_locals();
+        always.extend(
+            reduction
+                .iter()
+                .flat_map(|reduction| program.thread_ids().filter_map(|id| reduction.ghosts(id).round)),
+        );
+        let is_ordered = |id: &ThreadId| {
+            program[*id].kind == ThreadKind::Template
+                && (explicit || program[*id].id.is_some_and(|id| read.contains(&id)))
+        };
+        Ok(Self {
+            explicit,
+            slots: program.instance(width),
+            ordered: program.thread_ids().filter(is_ordered).collect(),
+            counters: program.counters(ghostly.counters),
+            indices: if ghostly.cells { indices::for_program(&program) } else { Vec::new() },
+            shared: program.shared().filter(|var| read.contains(var)).collect(),
+            live: program.threads.iter().map(|thread| live_locals(thread, &always)).collect(),
+            reduction: reduction.map(Arc::new),
+            program,
+        })
+    }
+
+    /// The program that an invariant is about; instrumented for [`Sleep::Symbolic`].
+    pub fn program(&self) -> &Program {
+        &self.program
+    }
+
+    /// The reduction, unless the encoding is unreduced.
+    pub fn reduction(&self) -> Option<&Reduction> {
+        self.reduction.as_deref()
+    }
+
+    /// The reduction, if the clauses apply it.
+    pub(crate) fn explicit_reduction(&self) -> Option<&Reduction> {
+        self.reduction().filter(|_| self.explicit)
+    }
+
+    /// The variables that a view's formula may mention.
+    pub fn parameters(&self, view: &View) -> Vec<Var> {
+        let places = self.slots.iter().zip(&view.0).enumerate();
+        let locals = places.flat_map(|(slot, (thread, place))| {
+            self.live[thread.0][place.at.0].iter().map(move |&var| in_slot(var, slot))
+        });
+        let counters = self.counters.iter().map(|counter| counter.var);
+        self.shared
+            .iter()
+            .copied()
+            .chain(counters)
+            .chain(self.indices.iter().copied())
+            .chain(locals)
+            .collect()
+    }
+
+    /// An invariant of this encoding's shape.
+    pub fn invariant(&self, cases: impl IntoIterator<Item = (View, Term)>) -> Ashcroft {
+        Ashcroft {
+            slots: self.slots.clone(),
+            ordered: self.ordered.clone(),
+            counters: self.counters.clone(),
+            indices: self.indices.clone(),
+            cases: cases.into_iter().filter(|(_, formula)| !formula.is_false()).collect(),
+        }
+    }
+
+    /// Fails if the clauses would not be in the format of CHC-COMP.
+    pub(crate) fn fits_horn_format(&self) -> Result<(), Diagnostic> {
+        let vars = self
+            .program
+            .shared()
+            .chain(self.program.threads.iter().flat_map(|thread| thread.locals.iter().copied()));
+        let mut terms = self.program.terms();
+        terms.sort_by_key(|(_, span)| span.is_none());
+        for (term, span) in terms.into_iter().chain(vars.map(|var| (var.term(), None))) {
+            if let Some(obstacle) = Horn::obstacle(term) {
+                let mut error = Diagnostic::general(format!(
+                    "unsupported: Horn clauses in the format of CHC-COMP cannot hold {obstacle}"
+                ));
+                error.span = span;
+                return Err(error.help("`sleepify verify` with Z3 does not need that format"));
+            }
+        }
+        Ok(())
+    }
+}
+
+fn too_many_clauses() -> Diagnostic {
+    Diagnostic::limit(None, "the number of clauses", MAX_CLAUSES).help("try a smaller `--width`")
+}
+
+/// The clauses for `program`, with comments that name lines of `source`.
+pub fn clauses(
+    program: &Program,
+    source: &Source,
+    width: usize,
+    sleep: Sleep,
+    options: &Options,
+    predicates: Predicates,
+) -> Result<Horn, Diagnostic> {
+    let mut program = if predicates == Predicates::Single {
+        program.clone()
+    } else {
+        Shrunk::new(program).program().clone()
+    };
+    add_return_steps(&mut program);
+    let mut encoding = Encoding::new(&program, width, sleep, options, Ghostly::default())?;
+    encoding.fits_horn_format()?;
+    if predicates == Predicates::PerView {
+        return Ok(encoding.per_view(Some(source), &|| true)?.0);
+    }
+    if !encoding.explicit {
+        encoding.ordered.clear();
+    }
+    encoding.published(source)
+}
+
+/// With postconditions, makes the end of a template's thread a step of its own, as it is in the
+/// published encoding. The counter of running threads then says nothing about where they are, and
+/// what an invariant achieves is due to the reduction. The step changes nothing and never blocks.
+fn add_return_steps(program: &mut Program) {
+    if !program.has_postconditions() {
+        return;
+    }
+    for thread in program.threads.iter_mut().filter(|thread| thread.kind == ThreadKind::Template) {
+        let (step, mut done) = (StepId(thread.steps.len()), Location::default());
+        thread.steps.push(Step::new(
+            Action::skip(),
+            LocationId(thread.locations.len()),
+            StepKind::Finish,
+            thread.span,
+        ));
+        for location in thread.locations.iter_mut().filter(|location| location.is_final) {
+            location.is_final = false;
+            location.steps.push(step);
+        }
+        done.is_final = true;
+        thread.locations.push(done);
+    }
+}

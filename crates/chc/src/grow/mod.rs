@@ -1,0 +1,230 @@
+//! The engine that grows an invariant from below.
+//!
+//! Every view starts with the states that random runs reach. While some clause is violated, the
+//! solver's model gives a successor state, and its view is widened to cover it. Widening moves
+//! through finitely many formulas, so this ends, in an invariant or at a failing assertion. In the
+//! second case the views are split on one more atom, and the search starts again.
+
+mod cell;
+mod hints;
+mod hull;
+mod kinship;
+mod query;
+mod reads;
+mod refine;
+mod region;
+mod seeds;
+mod shape;
+mod wander;
+
+use std::collections::VecDeque;
+
+use fastrand::Rng;
+use rustc_hash::FxHashMap;
+use sleepify_logic::Term;
+use sleepify_smt::{Budget, Result, Session, Z3};
+
+use crate::encoding::{Encoding, Rule, Symmetry, Unfolding};
+use crate::portfolio::Found;
+use crate::sampler::Sampler;
+use hints::Hints;
+use query::{Query, Violation};
+use refine::Refinement;
+use region::Region;
+use shape::Point;
+
+const MAX_ROUNDS: usize = 14;
+
+/// A state and its view.
+type Sighting = (usize, Point);
+
+/// A state that the solver derived from others.
+struct Derivation {
+    premises: Vec<Sighting>,
+    head: Sighting,
+}
+
+struct Search<'a> {
+    encoding: &'a Encoding,
+    budget: &'a Budget,
+    solver: Session,
+    hints: Hints,
+    /// The atoms that failures have called for.
+    splits: Vec<Term>,
+    unfolding: Unfolding<'a>,
+    /// For each view, its states and the rules that it is a premise of.
+    regions: Vec<Region>,
+    users: Vec<Vec<usize>>,
+    rules: Vec<Rule>,
+    /// The rules that may be violated. Taking them in turn lets changes pile up between two checks.
+    open: VecDeque<usize>,
+    log: Vec<Derivation>,
+    /// For each rule, its query, once it has been asked.
+    prepared: FxHashMap<usize, Query>,
+    queries: usize,
+    rng: Rng,
+}
+
+enum Outcome {
+    Closed,
+    Failed(Vec<Sighting>),
+    GaveUp(String),
+}
+
+pub(crate) fn search(encoding: &Encoding, z3: &Z3, budget: &Budget) -> Result<Found> {
+    let mut unfolding = Unfolding::new(encoding);
+    unfolding.symmetry = Symmetry::of(encoding);
+    let mut search = Search {
+        encoding,
+        budget,
+        solver: Session::start(z3, budget)?,
+        hints: Hints::new(encoding),
+        splits: Vec::new(),
+        rules: vec![unfolding.initial()],
+        unfolding,
+        regions: Vec::new(),
+        users: Vec::new(),
+        open: VecDeque::new(),
+        log: Vec::new(),
+        prepared: FxHashMap::default(),
+        queries: 0,
+        rng: Rng::with_seed(1),
+    };
+    search.add_regions();
+    let runnable = encoding
+        .explicit_reduction()
+        .map_or_else(|| encoding.program.clone(), |reduction| reduction.instrumented());
+    let mut sampler = Sampler::new(&runnable);
+    if let (Some(sampler), Some(reduction)) = (&mut sampler, encoding.reduction()) {
+        sampler.sleep_flags = runnable.thread_ids().map(|thread| reduction.ghosts(thread).sleep).collect();
+    }
+    let mut failures = Vec::new();
+    for _ in 0..MAX_ROUNDS {
+        if sampler.as_mut().map(|sampler| search.seed(sampler)).transpose()? == Some(false) {
+            return Ok(Found::Nothing("a random run fails".to_owned()));
+        }
+        search.replay_log();
+        let refinement = match search.close()? {
+            Outcome::Closed => {
+                let formulas = search.regions.iter_mut().map(Region::formula);
+                return Ok(Found::Invariant(encoding.invariant(
+                    search.unfolding.symmetry.spread(search.unfolding.views.iter().cloned().zip(formulas)),
+                )));
+            }
+            Outcome::GaveUp(reason) => return Ok(Found::Nothing(reason)),
+            Outcome::Failed(failure) => search.refinement(&failure)?,
+        };
+        match refinement {
+            Some(Refinement::Split(remedies)) => failures.push(remedies),
+            Some(Refinement::DistantBounds) => search.hints.bounds.distant = true,
+            None => break,
+        }
+        search.splits = refine::choose_splits(&failures);
+        search.regions.iter_mut().for_each(|region| region.restart(&search.splits, &search.hints.bounds));
+    }
+    Ok(Found::Nothing("no split of the views helps".to_owned()))
+}
+
+impl Search<'_> {
+    /// Gives each view that has a number a region.
+    fn add_regions(&mut self) {
+        for (view, parameters) in
+            self.unfolding.views.iter().zip(&self.unfolding.parameters).skip(self.regions.len())
+        {
+            // A postcondition is about the case that no thread but the tracked ones is running.
+            let alone =
+                self.encoding.counters.iter().filter(|counter| counter.counts_running).map(|counter| {
+                    let tracked = self
+                        .encoding
+                        .slots
+                        .iter()
+                        .zip(&view.0)
+                        .filter(|(thread, place)| counter.counts(**thread, place.at));
+                    counter.var.term().at_most(Term::int(tracked.count()))
+                });
+            let mut region = Region::new(view, parameters, &self.hints, alone.collect());
+            region.restart(&self.splits, &self.hints.bounds);
+            self.regions.push(region);
+        }
+        self.users.resize(self.regions.len(), Vec::new());
+    }
+
+    /// Repeats the derivations whose premises are still covered, without asking the solver.
+    fn replay_log(&mut self) {
+        self.log.retain(|Derivation { premises, head: (view, point) }| {
+            premises.iter().all(|(view, point)| self.regions[*view].contains(point))
+                && self.regions[*view].add(point, &self.hints.bounds)
+        });
+    }
+
+    fn reopen(&mut self, rule: usize) {
+        if !self.open.contains(&rule) {
+            self.open.push_back(rule);
+        }
+    }
+
+    /// Reopens the rules that rest on `view`, after generating any that are new.
+    fn grew(&mut self, view: usize) -> std::result::Result<(), String> {
+        let new = self.unfolding.include(view).map_err(|limit| limit.message)?;
+        self.add_regions();
+        for rule in new {
+            rule.premises.iter().for_each(|premise| self.users[premise.predicate].push(self.rules.len()));
+            self.rules.push(rule);
+        }
+        self.users[view].clone().into_iter().for_each(|rule| self.reopen(rule));
+        Ok(())
+    }
+
+    /// Widens until no clause is violated or an assertion fails.
+    fn close(&mut self) -> Result<Outcome> {
+        let mut grown: Vec<usize> =
+            (0..self.regions.len()).filter(|&view| !self.regions[view].is_empty()).collect();
+        self.reopen(0);
+        loop {
+            for view in grown.drain(..) {
+                self.budget.check()?;
+                if let Err(reason) = self.grew(view) {
+                    return Ok(Outcome::GaveUp(reason));
+                }
+            }
+            let Some(rule) = self.open.pop_front() else { return Ok(Outcome::Closed) };
+            if self.rules[rule].premises.iter().any(|premise| self.regions[premise.predicate].is_empty()) {
+                continue;
+            }
+            let query = self.prepared.remove(&rule).unwrap_or_else(|| self.prepare(&self.rules[rule]));
+            let outcome = self.repair(&query, &mut grown)?;
+            self.prepared.insert(rule, query);
+            if let Some(outcome) = outcome {
+                return Ok(outcome);
+            }
+            if !grown.is_empty() {
+                self.open.push_front(rule);
+            }
+        }
+    }
+
+    /// Covers some successors that violate `query`. If no view grows, there are none.
+    fn repair(&mut self, query: &Query, grown: &mut Vec<usize>) -> Result<Option<Outcome>> {
+        let Some((violation, model)) = self.ask(query)? else { return Ok(None) };
+        if violation.heads.is_empty() {
+            return Ok(Some(Outcome::Failed(violation.premises)));
+        }
+        if !self.cover(violation, grown) {
+            return Ok(Some(Outcome::GaveUp("the solver's model violates no clause".to_owned())));
+        }
+        model.into_iter().for_each(|mut model| self.wander(query, &mut model, grown));
+        Ok(None)
+    }
+
+    /// Widens the views over the successors, and returns whether any grew.
+    fn cover(&mut self, Violation { premises, heads }: Violation, grown: &mut Vec<usize>) -> bool {
+        let before = self.log.len();
+        for head in heads {
+            if self.regions[head.0].add(&head.1, &self.hints.bounds) {
+                grown.extend((!grown.contains(&head.0)).then_some(head.0));
+                self.log.push(Derivation { premises: premises.clone(), head });
+            }
+        }
+        self.log.len() > before
+    }
+}

@@ -1,0 +1,59 @@
+//! Which variables can still matter.
+
+use std::collections::BTreeSet;
+
+use sleepify_logic::Var;
+use sleepify_program::{Program, Thread};
+
+/// The variables that some step or assertion reads.
+pub(crate) fn read_anywhere(program: &Program) -> BTreeSet<Var> {
+    let assertions = program.threads.iter().flat_map(Thread::assertions).map(|assertion| assertion.condition);
+    program
+        .steps()
+        .flat_map(|step| step.action.terms())
+        .chain(assertions)
+        .flat_map(|term| term.vars())
+        .map(|var| var.with_copy(0))
+        .collect()
+}
+
+/// For each location, the locals that may be read before they are written, and those of `always`.
+pub(crate) fn live_locals(thread: &Thread, always: &BTreeSet<Var>) -> Vec<BTreeSet<Var>> {
+    let is_own = |var: &Var| var.is_local() && var.copy() == 0;
+    let pinned: Vec<Var> = thread.locals.iter().copied().filter(|local| always.contains(local)).collect();
+    let mut live: Vec<BTreeSet<Var>> = Vec::new();
+    for location in &thread.locations {
+        let checked =
+            location.assertions.iter().chain(thread.postconditions.iter().filter(|_| location.is_final));
+        live.push(
+            checked
+                .flat_map(|assertion| assertion.condition.vars())
+                .filter(is_own)
+                .chain(pinned.iter().copied())
+                .collect(),
+        );
+    }
+    let mut entering = vec![Vec::new(); thread.locations.len()];
+    thread.step_ids().for_each(|step| entering[thread[step].to.0].push(step));
+    let (sources, mut work) = (thread.sources(), BTreeSet::from_iter(thread.step_ids()));
+    while let Some(step) = work.pop_last() {
+        let (action, after) = (&thread[step].action, &live[thread[step].to.0]);
+        let mut before = action.guard.vars();
+        before.extend(after.iter().filter(|var| !action.updates.contains_key(var)));
+        before.extend(
+            action
+                .updates
+                .iter()
+                .filter(|(var, _)| !is_own(var) || after.contains(var))
+                .flat_map(|(_, value)| value.vars()),
+        );
+        before.retain(is_own);
+        for from in &sources[step.0] {
+            if !before.is_subset(&live[from.0]) {
+                live[from.0].extend(&before);
+                work.extend(&entering[from.0]);
+            }
+        }
+    }
+    live
+}

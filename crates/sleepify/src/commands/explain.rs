@@ -1,0 +1,122 @@
+//! `sleepify explain`.
+
+use std::collections::BTreeSet;
+
+use sleepify_logic::Var;
+use sleepify_parser::Source;
+use sleepify_program::{Action, LocationId, Program, Step, ThreadId, ThreadKind, term_text};
+use sleepify_rewrite::{Reduction, SourceNames};
+
+use crate::args::Explain;
+use crate::failure::Result;
+use crate::input::Input;
+use crate::output;
+
+pub fn run(args: &Explain) -> Result<()> {
+    let input = Input::read(&args.file)?;
+    let (program, outline) = input.checked_program(&args.threads)?;
+    let reduction =
+        Reduction::new(&program, &args.reduce.options()).map_err(|error| input.failure(&error))?;
+    let mut text = format!("threads: {}\n", program.describe_threads());
+    program.thread_ids().for_each(|thread| text += &locations(&program, &reduction, thread, &input.source));
+    text += &pairs(&program, &reduction, &input.source, &SourceNames::new(&program, &outline));
+    output::print(text)
+}
+
+fn quote(step: &Step, source: &Source) -> String {
+    format!("line {}: {}", source.line(step.span), step.describe(source))
+}
+
+fn locations(program: &Program, reduction: &Reduction, id: ThreadId, source: &Source) -> String {
+    let thread = &program[id];
+    let mut text =
+        format!("\nlocations of {}, ranked for the order {}\n", thread.name, reduction.options().order);
+    for at in thread.location_ids() {
+        let marks = [(at == LocationId::ENTRY, "entry"), (thread[at].is_final, "final")]
+            .into_iter()
+            .filter(|mark| mark.0)
+            .map(|mark| mark.1);
+        let marks: String = marks
+            .chain(thread[at].labels.iter().map(String::as_str))
+            .map(|mark| format!(", {mark}"))
+            .collect();
+        text += &format!("  {} (rank {}{marks})\n", at.0, reduction.rank(id, at));
+        text.extend(thread[at].assertions.iter().map(|assertion| {
+            format!("      line {}: {}\n", source.line(assertion.span), source.excerpt(assertion.span))
+        }));
+        text.extend(
+            thread[at]
+                .steps
+                .iter()
+                .map(|&step| format!("      {}  -> {}\n", quote(&thread[step], source), thread[step].to.0)),
+        );
+    }
+    text
+}
+
+/// The globals that an action reads, and those that it writes.
+fn footprint(action: &Action) -> [BTreeSet<Var>; 2] {
+    [action.reads(), action.updates.keys().copied().collect()]
+        .map(|vars| vars.into_iter().filter(|var| var.is_global()).collect())
+}
+
+/// What two steps have in common.
+fn overlap(
+    [a_reads, a_writes]: &[BTreeSet<Var>; 2],
+    [b_reads, b_writes]: &[BTreeSet<Var>; 2],
+) -> Vec<String> {
+    let both = a_writes.intersection(b_writes).map(|var| format!("both write {}", var.name()));
+    let first = a_writes
+        .intersection(b_reads)
+        .filter(|var| !b_writes.contains(var))
+        .map(|var| format!("i writes {}, which j reads", var.name()));
+    let second = b_writes
+        .intersection(a_reads)
+        .filter(|var| !a_writes.contains(var))
+        .map(|var| format!("j writes {}, which i reads", var.name()));
+    both.chain(first).chain(second).collect()
+}
+
+fn pairs(program: &Program, reduction: &Reduction, source: &Source, names: &SourceNames) -> String {
+    let mut text = format!(
+        "\ncommutativity ({}): thread j may sleep through a step of thread i if its own step could have come first\n",
+        reduction.options().commutativity
+    );
+    let steps = program.thread_ids().flat_map(|id| program[id].step_ids().map(move |step| (id, step)));
+    let steps: Vec<_> = steps
+        .map(|(id, step)| {
+            ((id, step), footprint(&program[id][step].action), quote(&program[id][step], source))
+        })
+        .collect();
+    let (mut apart, whose) =
+        (
+            0,
+            |id: ThreadId| {
+                if program.threads.len() > 1 { format!("{}, ", program[id].name) } else { String::new() }
+            },
+        );
+    for (running, own, quoted) in &steps {
+        let mut header = Some(format!("\n  i: {}{quoted}\n", whose(running.0)));
+        for (other, theirs, quoted) in steps
+            .iter()
+            .filter(|(other, ..)| other.0 != running.0 || program[other.0].kind == ThreadKind::Template)
+        {
+            let (shared, condition) = (overlap(own, theirs), reduction.condition(*running, *other));
+            if shared.is_empty() {
+                apart += 1;
+                continue;
+            }
+            let verdict = match condition.as_bool() {
+                Some(true) => "always commute".to_owned(),
+                Some(false) => "do not commute".to_owned(),
+                None => format!("commute if {}", term_text(condition, names)),
+            };
+            text.extend(header.take());
+            text +=
+                &format!("      j: {}{quoted}\n         {verdict} ({})\n", whose(other.0), shared.join("; "));
+        }
+    }
+    text + &format!(
+        "\n  {apart} pairs always commute because neither step writes a global that the other uses.\n"
+    )
+}

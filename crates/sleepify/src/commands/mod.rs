@@ -1,0 +1,87 @@
+//! The commands.
+
+mod explain;
+mod instrument;
+mod manual;
+mod verify;
+
+use sleepify_chc::Sleep;
+use sleepify_smt::{Z3_VERSION, install_z3};
+
+use crate::args::{Chc, Check, Command, Fmt};
+use crate::failure::{Exit, Failure, Result};
+use crate::input::Input;
+use crate::{output, signals};
+
+pub fn run(command: Command) -> Result<Exit> {
+    match command {
+        Command::Check(args) => return Ok(check(&args)),
+        Command::Verify(args) => return verify::run(&args),
+        Command::Instrument(args) => instrument::run(&args),
+        Command::Explain(args) => explain::run(&args),
+        Command::Fmt(args) => format(&args),
+        Command::Chc(args) => clauses(&args),
+        Command::Setup => setup(),
+        Command::Completions { shell } => manual::completions(shell),
+        Command::Man => manual::page(),
+    }
+    .map(|()| Exit::Done)
+}
+
+fn check(args: &Check) -> Exit {
+    let check_one = |path: &std::path::PathBuf| {
+        let input = Input::read(path)?;
+        let threads = if args.syntax_only {
+            String::new()
+        } else {
+            format!("; threads: {}", input.checked_program(&args.threads)?.0.describe_threads())
+        };
+        output::print(format!("{}: ok{threads}\n", input.name))
+    };
+    args.files
+        .iter()
+        .map(|path| check_one(path).map_or_else(|failure| failure.report(), |()| Exit::Done))
+        .max()
+        .unwrap_or(Exit::Done)
+}
+
+fn format(args: &Fmt) -> Result<()> {
+    let input = Input::read(&args.file)?;
+    let text = sleepify_printer::format(&input.file, input.source.text());
+    output::write(args.output.as_deref(), text.replace('\n', input.source.line_end()))
+}
+
+fn clauses(args: &Chc) -> Result<()> {
+    let input = Input::read(&args.file)?;
+    let (program, _) = input.checked_program(&args.threads)?;
+    let sleep = args.encoding.unwrap_or(if program.synchronous_step().is_some() {
+        Sleep::Unreduced
+    } else {
+        Sleep::default()
+    });
+    let horn = sleepify_chc::clauses(
+        &program,
+        &input.source,
+        args.width,
+        sleep,
+        &args.reduce.options(),
+        args.predicates,
+    );
+    let text = horn.map_err(|error| input.failure(&error))?.to_string();
+    let (logic, rest) = text.split_once('\n').unwrap_or_default();
+    let threads = program.describe_threads().replace(|c: char| !c.is_ascii(), "?");
+    output::write(
+        args.output.as_deref(),
+        format!("{logic}\n; threads: {threads}; encoding {sleep}, width {}\n{rest}", args.width),
+    )
+}
+
+fn setup() -> Result<()> {
+    signals::stop_solvers_on_exit()?;
+    let (path, is_new) = install_z3().map_err(|error| Failure::system(error.to_string()))?;
+    output::print(format!(
+        "Z3 {Z3_VERSION} is {} installed at {}\n",
+        if is_new { "now" } else { "already" },
+        path.display()
+    ))
+}

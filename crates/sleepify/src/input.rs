@@ -1,0 +1,98 @@
+//! Reading the user's file.
+
+use std::io::Read;
+use std::path::Path;
+
+use sleepify_parser::ast::File;
+use sleepify_parser::{Diagnostic, MAX_FILE_BYTES, Source, parse};
+use sleepify_program::outline::Outline;
+use sleepify_program::{Program, lower};
+
+use crate::args::Threads;
+use crate::failure::{Failure, Result};
+use crate::output;
+
+/// A parsed file.
+pub struct Input {
+    pub name: String,
+    pub source: Source,
+    pub file: File,
+}
+
+pub fn display_name(path: &Path) -> String {
+    if path == Path::new("-") {
+        "<stdin>".to_owned()
+    } else {
+        path.display().to_string().replace(char::is_control, "?")
+    }
+}
+
+fn read_bytes(path: &Path) -> std::result::Result<Vec<u8>, Diagnostic> {
+    let is_stdin = path == Path::new("-");
+    if !is_stdin && path.is_dir() {
+        return Err(
+            Diagnostic::general("this is a folder (directory), not a file").help("name a `.bpl` file in it")
+        );
+    }
+    let unreadable = |error: std::io::Error| {
+        Diagnostic::general(format!("cannot read the file: {error}"))
+            .help("check the path; `sleepify --help` lists the commands")
+    };
+    let reader: Box<dyn Read> = if is_stdin {
+        Box::new(std::io::stdin())
+    } else {
+        Box::new(std::fs::File::open(path).map_err(unreadable)?)
+    };
+    let mut bytes = Vec::new();
+    reader.take(MAX_FILE_BYTES as u64 + 1).read_to_end(&mut bytes).map_err(unreadable)?;
+    Ok(bytes)
+}
+
+impl Input {
+    pub fn read(path: &Path) -> Result<Self> {
+        let name = display_name(path);
+        let source = read_bytes(path)
+            .and_then(|bytes| Source::decode(&bytes))
+            .map_err(|error| Failure::in_file(&name, None, &error))?;
+        let file = parse(source.text()).map_err(|mut error| {
+            if path
+                .extension()
+                .is_some_and(|extension| ["c", "h", "i", "cc", "cpp"].iter().any(|c| extension == *c))
+            {
+                error.help = Some("this looks like a C file; sleepify reads Boogie".to_owned());
+            }
+            Failure::in_file(&name, Some(&source), &error)
+        })?;
+        Ok(Self { name, source, file })
+    }
+
+    pub fn failure(&self, error: &Diagnostic) -> Failure {
+        Failure::in_file(&self.name, Some(&self.source), error)
+    }
+
+    pub fn program(&self, threads: &Threads) -> Result<(Program, Outline)> {
+        if self.source.text().trim().is_empty() {
+            return Err(self.failure(
+                &Diagnostic::general("the file is empty")
+                    .help("write a thread as `procedure thread() { ... }`"),
+            ));
+        }
+        lower(&self.file, &threads.roles()).map_err(|error| self.failure(&error))
+    }
+
+    /// Like [`Self::program`], with a warning if the initial conditions plainly contradict each other.
+    pub fn checked_program(&self, threads: &Threads) -> Result<(Program, Outline)> {
+        let (program, outline) = self.program(threads)?;
+        if sleepify_logic::is_valid(!program.precondition()) {
+            self.warn_vacuous();
+        }
+        Ok((program, outline))
+    }
+
+    pub fn warn_vacuous(&self) {
+        output::note(&format!(
+            "warning: {}: the initial conditions contradict each other, so any result is vacuous",
+            self.name
+        ));
+    }
+}

@@ -1,0 +1,31 @@
+//! The `sleepify` command. This is the only crate that prints.
+
+mod args;
+mod commands;
+mod failure;
+mod input;
+mod output;
+mod progress;
+mod report;
+mod signals;
+mod trace;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use failure::{Exit, Failure};
+
+/// Enough for the deepest input that the limits allow.
+const STACK_BYTES: usize = 128 << 20;
+
+fn main() -> ExitCode {
+    let command = args::Cli::parse().into_command();
+    let worker = std::thread::Builder::new().stack_size(STACK_BYTES).spawn(|| commands::run(command));
+    let exit = match worker.map(std::thread::JoinHandle::join) {
+        Ok(Ok(result)) => result.unwrap_or_else(|failure| failure.report()),
+        Ok(Err(_)) => Failure::system("internal error; please report it with the input file").report(),
+        Err(error) => Failure::system(format!("cannot start a thread: {error}")).report(),
+    };
+    ExitCode::from(Exit::code(exit))
+}

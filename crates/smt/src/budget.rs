@@ -1,0 +1,99 @@
+//! Deadlines, cancellation and pausing, for a piece of work and the solvers that it starts.
+
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+use rustix::process::{Pid, Signal, kill_process_group};
+
+use crate::{Error, Result};
+
+/// The time that a piece of work may take. Clones share their state.
+#[derive(Clone, Debug)]
+pub struct Budget(Arc<Shared>);
+
+#[derive(Debug)]
+struct Shared {
+    deadline: Instant,
+    state: Mutex<State>,
+    resumed: Condvar,
+}
+
+#[derive(Debug, Default)]
+struct State {
+    cancelled: bool,
+    paused: bool,
+    /// The process groups of the running solvers. None has been reaped, so no id can be reused.
+    groups: Vec<Pid>,
+}
+
+impl State {
+    fn signal(&self, signal: Signal) {
+        // A group that has already ended needs no signal.
+        self.groups.iter().for_each(|&group| _ = kill_process_group(group, signal));
+    }
+}
+
+impl Budget {
+    /// A budget that ends at `deadline`.
+    pub fn until(deadline: Instant) -> Self {
+        Self(Arc::new(Shared { deadline, state: Mutex::default(), resumed: Condvar::new() }))
+    }
+
+    /// A budget that ends after `duration`, or a year if that is longer.
+    pub fn of(duration: Duration) -> Self {
+        Self::until(Instant::now() + duration.min(Duration::from_secs(365 * 24 * 3600)))
+    }
+
+    /// When the budget ends.
+    pub fn deadline(&self) -> Instant {
+        self.0.deadline
+    }
+
+    /// The time until the deadline.
+    pub fn remaining(&self) -> Duration {
+        self.0.deadline.saturating_duration_since(Instant::now())
+    }
+
+    fn state(&self) -> MutexGuard<'_, State> {
+        self.0.state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Waits while the budget is paused. Fails once it has ended.
+    pub fn check(&self) -> Result<()> {
+        let waiting = self
+            .0
+            .resumed
+            .wait_timeout_while(self.state(), self.remaining(), |state| state.paused && !state.cancelled);
+        let (state, _) = waiting.unwrap_or_else(PoisonError::into_inner);
+        if state.cancelled || self.remaining().is_zero() { Err(Error::Stopped) } else { Ok(()) }
+    }
+
+    /// Ends the budget now and kills its solvers.
+    pub fn cancel(&self) {
+        let mut state = self.state();
+        state.cancelled = true;
+        state.signal(Signal::KILL);
+        self.0.resumed.notify_all();
+    }
+
+    /// Freezes or thaws its solvers, and whoever calls [`Self::check`].
+    pub fn set_paused(&self, paused: bool) {
+        let mut state = self.state();
+        if std::mem::replace(&mut state.paused, paused) != paused {
+            state.signal(if paused { Signal::STOP } else { Signal::CONT });
+            self.0.resumed.notify_all();
+        }
+    }
+
+    pub(crate) fn adopt(&self, group: Pid) {
+        let mut state = self.state();
+        state.groups.push(group);
+        if state.cancelled || state.paused {
+            state.signal(if state.cancelled { Signal::KILL } else { Signal::STOP });
+        }
+    }
+
+    pub(crate) fn release(&self, group: Pid) {
+        self.state().groups.retain(|&other| other != group);
+    }
+}

@@ -1,0 +1,55 @@
+//! Solver processes, and SMT-LIB in both directions.
+//!
+//! This is the only crate that starts a process, and it knows no programs. Every process belongs
+//! to a [`Budget`], which kills it at the deadline. A solver that dies or talks nonsense is an
+//! [`Error`], never an answer.
+//!
+//! ```
+//! use sleepify_logic::{Scope, Sort, Term, Var};
+//! use sleepify_smt::{Application, Clause, Horn, Predicate};
+//!
+//! let x = Var::new("x", Sort::Int, Scope::Global);
+//! let predicate = Predicate { name: "Inv".into(), parameters: vec![x], comment: "x counts up".into() };
+//! let head = Some(Application { predicate: 0, arguments: vec![Term::int(0)] });
+//! let start = Clause { premises: vec![], constraint: Term::bool(true), head, comment: "start".into() };
+//! let text = Horn { predicates: vec![predicate], clauses: vec![start] }.to_string();
+//! assert!(text.starts_with("(set-logic HORN)"));
+//! ```
+
+mod budget;
+mod horn;
+mod install;
+mod process;
+mod read;
+mod session;
+mod sexp;
+mod solvers;
+mod write;
+
+pub use budget::Budget;
+pub use horn::{Application, Clause, Horn, Predicate};
+pub use install::{Z3_VERSION, install_z3};
+pub use process::stop_all_solvers;
+pub use session::Session;
+pub use solvers::{HornAnswer, HornSolver, Z3, read_horn_answer};
+
+/// Why a solver gave no answer.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The program is not installed; the text says what to type.
+    #[error("{0}")]
+    Missing(String),
+    /// It died, or printed something that is no answer.
+    #[error("{0}")]
+    Failed(String),
+    /// It said that it cannot decide the query.
+    #[error("the solver could not decide a query")]
+    Undecided,
+    /// The budget ran out or was cancelled.
+    #[error("out of time")]
+    Stopped,
+}
+
+/// A solver's answer, or why there is none.
+pub type Result<T> = std::result::Result<T, Error>;

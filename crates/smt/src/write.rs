@@ -1,0 +1,180 @@
+//! Terms as SMT-LIB.
+
+use std::fmt::Write;
+
+use sleepify_logic::{Integer, Op, Scope, Sort, Term, Var};
+
+/// Appends `name` with everything but letters, digits and `_` escaped. Different names stay
+/// different, and none can break the syntax.
+fn escape(out: &mut String, name: &str) {
+    for c in name.chars() {
+        if c.is_ascii_alphanumeric() || c == '_' {
+            out.push(c)
+        } else {
+            _ = write!(out, "${:x}$", u32::from(c))
+        }
+    }
+}
+
+/// A prefix keeps each kind of name apart from the others and from SMT-LIB's own.
+pub(crate) fn symbol(out: &mut String, prefix: &str, name: &str) {
+    out.push_str(prefix);
+    out.push('_');
+    escape(out, name);
+}
+
+pub(crate) fn var(out: &mut String, var: Var) {
+    _ = match var.scope() {
+        Scope::Local(owner) => write!(out, "t{owner}."),
+        Scope::Choice(number) => write!(out, "c{number}."),
+        Scope::Bound(number) => write!(out, "b{number}."),
+        _ => write!(out, "g"),
+    };
+    _ = write!(out, "{}", var.copy());
+    symbol(out, "", var.name());
+}
+
+pub(crate) fn sort(out: &mut String, of: Sort) {
+    match of {
+        Sort::Bool => out.push_str("Bool"),
+        Sort::Real => out.push_str("Real"),
+        Sort::Bits(width) => _ = write!(out, "(_ BitVec {width})"),
+        Sort::Opaque(name) => symbol(out, "S", name.as_str()),
+        Sort::Map(indices, value) => curried(out, indices, *value),
+        _ => out.push_str("Int"),
+    }
+}
+
+/// SMT-LIB's arrays have one index, so a map with several is nested.
+fn curried(out: &mut String, indices: &[Sort], value: Sort) {
+    let Some((&first, rest)) = indices.split_first() else { return sort(out, value) };
+    out.push_str("(Array ");
+    sort(out, first);
+    out.push(' ');
+    curried(out, rest, value);
+    out.push(')');
+}
+
+/// `((x Int) (b Bool))`.
+pub(crate) fn bindings(out: &mut String, vars: impl IntoIterator<Item = Var>) {
+    out.push('(');
+    for (at, bound) in vars.into_iter().enumerate() {
+        out.push_str(if at == 0 { "(" } else { " (" });
+        var(out, bound);
+        out.push(' ');
+        sort(out, bound.sort());
+        out.push(')');
+    }
+    out.push(')');
+}
+
+/// `(Int Bool)`.
+pub(crate) fn sorts(out: &mut String, all: impl IntoIterator<Item = Sort>) {
+    out.push('(');
+    for (at, one) in all.into_iter().enumerate() {
+        out.push_str(if at == 0 { "" } else { " " });
+        sort(out, one);
+    }
+    out.push(')');
+}
+
+fn number(value: &Integer, suffix: &str) -> String {
+    if *value < Integer::ZERO { format!("(- {}{suffix})", -value) } else { format!("{value}{suffix}") }
+}
+
+/// `(head args)`, or just `head` without arguments.
+pub(crate) fn application(out: &mut String, head: &str, args: &[Term]) {
+    out.extend([if args.is_empty() { "" } else { "(" }, head]);
+    for &arg in args {
+        out.push(' ');
+        term(out, arg);
+    }
+    out.push_str(if args.is_empty() { "" } else { ")" });
+}
+
+pub(crate) fn term(out: &mut String, of: Term) {
+    let args = of.args();
+    let mut text = String::new();
+    let head = match of.op() {
+        Op::Var(name) => return var(out, *name),
+        Op::Select => return select(out, args),
+        Op::Store => return store(out, args),
+        Op::ConstMap => return constant_map(out, of.sort(), args[0]),
+        Op::Int(value) => &number(value, ""),
+        Op::Real(value) if value.denominator().is_one() => &number(value.numerator(), ".0"),
+        Op::Real(value) => &format!("(/ {} {}.0)", number(value.numerator(), ".0"), value.denominator()),
+        Op::Bits(value) => {
+            &format!("(_ bv{value} {})", if let Sort::Bits(width) = of.sort() { width } else { 0 })
+        }
+        Op::Bool(true) => "true",
+        Op::Bool(false) => "false",
+        Op::Not => "not",
+        Op::And => "and",
+        Op::Or => "or",
+        Op::Ite => "ite",
+        Op::Eq => "=",
+        Op::Le => "<=",
+        Op::Add => "+",
+        Op::Mul => "*",
+        Op::Div => "div",
+        Op::Mod => "mod",
+        Op::Quotient => "/",
+        Op::ToReal => "to_real",
+        Op::ToInt => "to_int",
+        Op::Concat => "concat",
+        Op::Extract(high, low) => &format!("(_ extract {} {low})", high.saturating_sub(1)),
+        Op::BitOp(name) if name.as_str().contains(' ') => &format!("(_ {})", name.as_str()),
+        Op::BitOp(name) => name.as_str(),
+        Op::Apply(name) => {
+            symbol(&mut text, "f", name.as_str());
+            &text
+        }
+        Op::Forall(vars) => {
+            text.push_str("forall ");
+            bindings(&mut text, vars.iter().copied());
+            &text
+        }
+        _ => "unsupported",
+    };
+    application(out, head, args);
+}
+
+fn select(out: &mut String, args: &[Term]) {
+    out.push_str(&"(select ".repeat(args.len() - 1));
+    term(out, args[0]);
+    for &index in &args[1..] {
+        out.push(' ');
+        term(out, index);
+        out.push(')');
+    }
+}
+
+fn store(out: &mut String, args: &[Term]) {
+    let [map, indices @ .., value] = args else { return };
+    if indices.len() == 1 {
+        return application(out, "store", args);
+    }
+    // `m` and `k` bind nothing that the operands mention, since every other name has a prefix.
+    out.push_str("(let ((m ");
+    term(out, *map);
+    for &index in indices {
+        out.push_str(") (k ");
+        term(out, index);
+        out.push_str(")) (store m k (let ((m (select m k)");
+    }
+    out.push_str(")) ");
+    term(out, *value);
+    out.push_str(&"))".repeat(indices.len()));
+    out.push(')');
+}
+
+fn constant_map(out: &mut String, of: Sort, value: Term) {
+    let Sort::Map(indices, cell) = of else { return };
+    for skipped in 0..indices.len() {
+        out.push_str("((as const ");
+        curried(out, &indices[skipped..], *cell);
+        out.push_str(") ");
+    }
+    term(out, value);
+    out.push_str(&")".repeat(indices.len()));
+}
