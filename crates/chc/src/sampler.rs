@@ -4,7 +4,9 @@ use std::collections::BTreeSet;
 
 use fastrand::Rng;
 use sleepify_logic::{Integer, Linear, Op, Sort, Term, Value, Var};
-use sleepify_program::{Interpreter, LocationId, Program, State, StepId, ThreadId, ThreadState};
+use sleepify_program::{
+    Action, Interpreter, LocationId, Program, State, StepId, Thread, ThreadId, ThreadKind, ThreadState,
+};
 
 /// Evaluation walks terms as trees, so larger ones are left to the solver.
 const MAX_TERM_SIZE: usize = 5000;
@@ -36,6 +38,19 @@ pub(crate) fn constants(program: &Program) -> BTreeSet<Integer> {
     constants
 }
 
+/// A `main` often states its initial condition by `assume`. Few random states would get past that.
+fn opening(thread: &Thread) -> Vec<Term> {
+    let (mut action, mut at) = (Action::skip(), LocationId::ENTRY);
+    for _ in 0..10 {
+        let (ThreadKind::Single, &[only]) = (thread.kind, &thread[at].steps[..]) else { break };
+        (action, at) = (action.then(&thread[only].action), thread[only].to);
+        if action.terms().any(|term| term.size() > MAX_TERM_SIZE) {
+            return Vec::new();
+        }
+    }
+    action.guard.conjuncts().into_iter().filter(|part| !part.mentions(Var::is_choice)).collect()
+}
+
 pub(crate) struct Sampler<'a> {
     program: &'a Program,
     pub(crate) interpreter: Interpreter<'a>,
@@ -45,6 +60,8 @@ pub(crate) struct Sampler<'a> {
     constants: Vec<Integer>,
     /// The choice variables of each procedure's steps.
     choices: Vec<Vec<Vec<Var>>>,
+    /// What each procedure's first steps assume.
+    openings: Vec<Vec<Term>>,
     /// How the current run draws integers and threads.
     range: i64,
     stickiness: f32,
@@ -67,6 +84,7 @@ impl<'a> Sampler<'a> {
                 .iter()
                 .map(|thread| thread.steps.iter().map(|step| step.action.choices()).collect())
                 .collect(),
+            openings: program.threads.iter().map(opening).collect(),
             range: 2,
             stickiness: 0.0,
             favour_first: 0.0,
@@ -127,23 +145,29 @@ impl<'a> Sampler<'a> {
             .chain(own)
             .flat_map(|(who, all)| all.conjuncts().into_iter().map(move |part| (who, part)))
             .collect();
-        for _ in 0..20 {
-            let mut all_hold = true;
-            for &(who, condition) in &conditions {
-                if self.interpreter.eval(&state, who, condition, &|_| None)? != Value::Bool(true) {
-                    all_hold = false;
-                    let (var, value) = self.repair(condition, |_| true)?;
-                    let value =
-                        self.interpreter.eval(&state, who, value, &|_| None).filter(|_| value != var.term());
-                    let value = value.or_else(|| self.value(var.sort()))?;
-                    self.interpreter.set(&mut state, who, var, value);
-                }
-            }
-            if all_hold {
-                return Some(state);
+        let wishes = threads
+            .iter()
+            .enumerate()
+            .flat_map(|(who, thread)| self.openings[thread.0].iter().map(move |&wish| (who, wish)));
+        let wishes: Vec<_> = wishes.collect();
+        (0..3).for_each(|_| _ = self.satisfy(&mut state, &wishes));
+        (0..20).find_map(|_| self.satisfy(&mut state, &conditions).filter(|&held| held)).map(|_| state)
+    }
+
+    /// Changes a variable for each of `conditions` that fails, and returns whether none did.
+    fn satisfy(&mut self, state: &mut State, conditions: &[(usize, Term)]) -> Option<bool> {
+        let mut all_hold = true;
+        for &(who, condition) in conditions {
+            if self.interpreter.eval(state, who, condition, &|_| None)? != Value::Bool(true) {
+                all_hold = false;
+                let (var, value) = self.repair(condition, |_| true)?;
+                let value =
+                    self.interpreter.eval(state, who, value, &|_| None).filter(|_| value != var.term());
+                let value = value.or_else(|| self.value(var.sort()))?;
+                self.interpreter.set(state, who, var, value);
             }
         }
-        None
+        Some(all_hold)
     }
 
     /// A variable that passes `changeable`, and a value for it that may make `condition` true.

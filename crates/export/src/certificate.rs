@@ -86,6 +86,7 @@ impl Proof<'_> {
 
     fn declarations(&self, out: &mut Lines, cases: &[Term]) {
         let (writer, formals, t) = (self.writer, Formals(self.writer), self.writer.slot(0));
+        // Inlined, its cases are split by the prover's SAT core and not by quantifier instantiation.
         out.line("// The Ashcroft invariant, one line for each view.");
         let declared = commas(
             self.parameters
@@ -93,7 +94,7 @@ impl Proof<'_> {
                 .map(|&var| format!("{}: {}", formals.var(var), sort_text(var.sort(), writer))),
         );
         out.block(
-            format!("function {}({declared}) returns (bool) {{", writer.spelling.of("Ashcroft")),
+            format!("function {{:inline}} {}({declared}) returns (bool) {{", writer.spelling.of("Ashcroft")),
             |out| {
                 out.line("false");
                 out.lines(cases.iter().map(|&case| format!("|| ({})", term_text(case, &formals))));

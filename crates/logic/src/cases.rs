@@ -105,9 +105,8 @@ fn assume(mut formula: Term, facts: &[Term], literal: Term) -> Option<(Term, Vec
     let mut facts = facts.to_vec();
     match solve(literal) {
         Some((from, to)) => {
-            let replace = |term: Term| term.rewrite(&mut |part| (part == from).then_some(to));
-            formula = replace(formula);
-            for fact in std::mem::take(&mut facts).into_iter().map(replace) {
+            formula = formula.replace(from, to);
+            for fact in std::mem::take(&mut facts).into_iter().map(|fact| fact.replace(from, to)) {
                 let (atom, sign) = fact.polarity();
                 match atom.as_bool().or_else(|| decide(atom, &facts)) {
                     Some(value) if value != sign => return None,

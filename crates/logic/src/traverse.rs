@@ -35,6 +35,11 @@ impl Term {
         result
     }
 
+    /// Replaces every occurrence of `from`.
+    pub fn replace(self, from: Term, to: Term) -> Term {
+        self.rewrite(&mut |part| (part == from).then_some(to))
+    }
+
     /// Replaces variables by terms, all at once.
     pub fn substitute(self, substitution: &Substitution) -> Term {
         if substitution.is_empty() {

@@ -21,6 +21,11 @@ pub enum Scope {
     Bound(u32),
 }
 
+impl Scope {
+    /// For helper variables of a query or a clause, which their names keep apart.
+    pub const SCRATCH: Self = Self::Choice(u32::MAX);
+}
+
 // The field order puts other copies first in a linear form, which prints as `id@j < id`.
 #[derive(PartialEq, Eq, Hash, PartialOrd, Ord)]
 struct Data {

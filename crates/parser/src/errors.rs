@@ -40,6 +40,11 @@ fn first_token(rule: Rule) -> Rule {
     }
 }
 
+fn keyword_as_name(span: Span, word: &str) -> Diagnostic {
+    Diagnostic::at(span, format!("`{word}` is a keyword and cannot be used as a name"))
+        .help(format!("rename it, for example to `{word}_`"))
+}
+
 pub(crate) fn explain(code: &str, error: &Error<Rule>) -> Diagnostic {
     let (InputLocation::Pos(at) | InputLocation::Span((at, _))) = error.location;
     let mut tried: Vec<Rule> = match &error.variant {
@@ -65,6 +70,7 @@ pub(crate) fn explain(code: &str, error: &Error<Rule>) -> Diagnostic {
     let error = Diagnostic::at(span, format!("syntax error: expected {expected}, found {found}"));
 
     let at_top_level = tried.contains(&Rule::EOI) || tried.contains(&Rule::file);
+    let previous = &before[before.trim_end_matches(is_name_char).len()..];
     let after = rest[token.len()..].trim_start();
     if at_top_level
         && ["#include", "#define", "#pragma", "typedef", "extern", "static", "void", "int"].contains(&token)
@@ -79,8 +85,9 @@ pub(crate) fn explain(code: &str, error: &Error<Rule>) -> Diagnostic {
             && !tried.contains(&Rule::kw_assert)
             || after.starts_with([':', ',']))
     {
-        Diagnostic::at(span, format!("`{token}` is a keyword and cannot be used as a name"))
-            .help(format!("rename it, for example to `{token}_`"))
+        keyword_as_name(span, token)
+    } else if is_keyword(previous) && rest.starts_with(":=") {
+        keyword_as_name(Span::new(before.len() - previous.len(), before.len()), previous)
     } else if token == "=" {
         error.help(if expected == "`:=`" { "assignment is written `:=`" } else { "equality is written `==`" })
     } else if expected == "`;`" {

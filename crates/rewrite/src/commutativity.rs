@@ -8,7 +8,7 @@
 use std::fmt;
 use std::str::FromStr;
 
-use sleepify_logic::{Op, Term, Var, implicants, is_valid};
+use sleepify_logic::{Integer, Op, Term, Var, implicants, is_valid};
 use sleepify_program::{Action, OTHER};
 
 /// A condition has at most this many comparisons.
@@ -71,6 +71,31 @@ impl Commutativity {
     }
 }
 
+/// The commonest goals, in their shortest form without any search: one comparison, or
+/// `x <= low || x > high`, which is what a bound on a counter and a change of it give.
+fn outside_a_gap(goal: Term) -> Option<Term> {
+    let (Op::Or, &[a, b]) = (goal.op(), goal.args()) else {
+        return goal.polarity().0.is_atom().then_some(goal);
+    };
+    let (((below, true), (above, false)) | ((above, false), (below, true))) = (a.polarity(), b.polarity())
+    else {
+        return None;
+    };
+    let ((Op::Le, &[x, low]), (Op::Le, &[same, high])) =
+        ((below.op(), below.args()), (above.op(), above.args()))
+    else {
+        return None;
+    };
+    let gap = high.as_int()? - low.as_int().filter(|_| x == same)?;
+    Some(if gap.is_one() {
+        !x.equals(high)
+    } else if gap > Integer::ZERO {
+        goal
+    } else {
+        Term::bool(true)
+    })
+}
+
 /// A short condition, free of choices, that implies `goal` where `context` holds.
 fn abduce(goal: Term, context: Term, on_maps: bool) -> Term {
     let usable = |literal: Term| {
@@ -79,12 +104,11 @@ fn abduce(goal: Term, context: Term, on_maps: bool) -> Term {
                 matches!(part.op(), Op::Forall(_)) || part.as_var().is_some_and(Var::is_choice)
             })
     };
-    if context.is_true()
-        && goal.polarity().0.is_atom()
-        && usable(goal)
-        && !goal.contains(|part| *part.op() == Op::Ite)
+    let is_plain = usable(goal) && !goal.contains(|part| *part.op() == Op::Ite);
+    if let Some(condition) =
+        outside_a_gap(goal).filter(|condition| is_plain && (condition.is_true() || context.is_true()))
     {
-        return goal;
+        return condition;
     }
     let mut cases = implicants(goal, context, usable);
     // "The cells differ" is a reason. "The cell happens to hold that value already" is luck.

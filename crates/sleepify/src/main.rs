@@ -27,5 +27,6 @@ fn main() -> ExitCode {
         Ok(Err(_)) => Failure::system("internal error; please report it with the input file").report(),
         Err(error) => Failure::system(format!("cannot start a thread: {error}")).report(),
     };
+    sleepify_smt::stop_all_solvers();
     ExitCode::from(Exit::code(exit))
 }

@@ -82,9 +82,8 @@ impl Horn {
                     arguments.push(argument);
                 } else {
                     named += 1;
-                    let fresh = Var::new(parameter.name(), argument.sort(), Scope::Choice(u32::MAX))
-                        .with_copy(named)
-                        .term();
+                    let fresh =
+                        Var::new(parameter.name(), argument.sort(), Scope::SCRATCH).with_copy(named).term();
                     conjuncts.push(fresh.equals(argument));
                     arguments.push(fresh);
                 }
@@ -119,7 +118,7 @@ fn comment(out: &mut String, text: &str) {
 
 fn rule(out: &mut String, mut vars: BTreeSet<Var>, body: &str, head: &str) {
     if vars.is_empty() {
-        vars.insert(Var::new("unused", Sort::Bool, Scope::Choice(u32::MAX)));
+        vars.insert(Var::new("unused", Sort::Bool, Scope::SCRATCH));
     }
     out.push_str("(assert (forall ");
     write::bindings(out, vars);

@@ -40,6 +40,16 @@ impl Session {
     /// Asks two questions with known answers. A program that only echoes one word fails here,
     /// before it can confirm anything.
     pub fn self_test(&mut self) -> Result<()> {
+        match self.knows_seven() {
+            Ok(true) => Ok(()),
+            Ok(false) | Err(Error::Undecided) => {
+                Err(self.process.failure("failed to answer a trivial question"))
+            }
+            Err(error) => Err(error),
+        }
+    }
+
+    fn knows_seven(&mut self) -> Result<bool> {
         let x = Var::new("self test", Sort::Int, Scope::Global).term();
         self.push();
         self.assert(Term::int(6).less(x) & x.less(Term::int(8)));
@@ -47,7 +57,7 @@ impl Session {
         self.assert(!x.equals(Term::int(7)));
         let refutes = solves && !self.check()?;
         self.pop();
-        if refutes { Ok(()) } else { Err(self.process.failure("gave a wrong answer to a trivial question")) }
+        Ok(refutes)
     }
 
     /// Forgets all assertions, declarations and definitions.

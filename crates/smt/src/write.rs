@@ -26,6 +26,7 @@ pub(crate) fn symbol(out: &mut String, prefix: &str, name: &str) {
 pub(crate) fn var(out: &mut String, var: Var) {
     _ = match var.scope() {
         Scope::Local(owner) => write!(out, "t{owner}."),
+        Scope::SCRATCH => write!(out, "n"),
         Scope::Choice(number) => write!(out, "c{number}."),
         Scope::Bound(number) => write!(out, "b{number}."),
         _ => write!(out, "g"),

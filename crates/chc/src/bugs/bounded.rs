@@ -104,7 +104,7 @@ impl<'a> Unrolling<'a> {
 
     /// A variable of this point in time.
     fn fresh(&self, name: &str, sort: Sort) -> Term {
-        Self::choice(Var::new(name, sort, Scope::Choice(u32::MAX)), self.history.len()).term()
+        Self::choice(Var::new(name, sort, Scope::SCRATCH), self.history.len()).term()
     }
 
     fn named(&mut self, name: &str, value: Term) -> Term {

@@ -47,12 +47,20 @@ impl fmt::Display for BugFinder {
 
 impl BugFinder {
     /// Searches until it has a bug, has nothing left to try, or the budget ends.
-    pub fn search(self, source: &Program, shrunk: &Shrunk, z3: &Z3, budget: &Budget) -> Result<Option<Bug>> {
+    /// Calls `setback` whenever going on has become less promising.
+    pub fn search(
+        self,
+        source: &Program,
+        shrunk: &Shrunk,
+        z3: &Z3,
+        budget: &Budget,
+        setback: &dyn Fn(),
+    ) -> Result<Option<Bug>> {
         let confirm = |suspect: Suspect| {
             confirm(source, shrunk.source_run(suspect.run, suspect.at, suspect.assertion), z3, budget)
         };
         match self {
-            Self::Random => random::search(shrunk.program(), budget, &confirm),
+            Self::Random => random::search(shrunk.program(), budget, setback, &confirm),
             Self::Bounded => bounded::search(shrunk.program(), z3, budget, &confirm),
         }
     }

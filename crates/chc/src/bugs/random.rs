@@ -24,6 +24,7 @@ struct Walk {
 pub(super) fn search(
     program: &Program,
     budget: &Budget,
+    setback: &dyn Fn(),
     confirm: &dyn Fn(Suspect) -> Result<Option<Bug>>,
 ) -> Result<Option<Bug>> {
     let Some(sampler) = Sampler::new(program) else { return Ok(None) };
@@ -33,6 +34,9 @@ pub(super) fn search(
     let (mut walker, mut rejections) = (Walker { program, sampler, choices }, 0);
     for round in 0..MAX_WALKS {
         budget.check()?;
+        if round >= 256 && round.is_power_of_two() {
+            setback();
+        }
         // Small instances and short runs first, and often.
         let scale = 1 + (round / 40).min(30);
         let width = walker.sampler.rng.usize(1..=2 + scale);

@@ -24,7 +24,10 @@ impl Encoding {
         if self.slots.iter().map(|&thread| edges(thread)).chain(interferences).sum::<usize>() > MAX_CLAUSES {
             return Err(too_many_clauses());
         }
-        let names = ["pc", "sleep"].map(|name| self.program.names.peek(name));
+        let names = match self.explicit_reduction().map(|reduction| reduction.ghosts(ThreadId(0))) {
+            Some(ghosts) => [ghosts.pc, ghosts.sleep].map(|var| var.name().to_owned()),
+            None => ["location", "asleep"].map(|name| self.program.names.peek(name)),
+        };
         let parameters =
             self.program.shared().chain(self.counters.iter().map(|counter| counter.var)).collect();
         let mut publisher = Publisher { encoding: self, source, names, parameters, clauses: Vec::new() };

@@ -1,6 +1,8 @@
 //! What the program's own text suggests that an invariant may speak of.
 
-use sleepify_logic::{Op, Sort, Term, Var};
+use std::collections::BTreeSet;
+
+use sleepify_logic::{Linear, Op, Sort, Term, Var};
 use sleepify_program::{LocationId, OTHER, Step, ThreadId, cells, in_slot, path};
 
 use super::cell::Bounds;
@@ -10,6 +12,8 @@ use crate::Encoding;
 use crate::sampler::constants;
 
 const MAX_HINTS: usize = 400;
+const MAX_FLAG_TESTS: usize = 8;
+const MAX_TOKENS: usize = 6;
 const MAX_HINT_SIZE: usize = 80;
 
 /// Terms over the variables of all slots.
@@ -132,6 +136,24 @@ impl Hints {
         extend(&mut hints.splits, placed(&preference_atoms(encoding), false));
         extend(&mut hints.facts, placed(&equal_locals(encoding), false));
         extend(&mut hints.facts, placed(&atoms, true));
+        extend(&mut hints.facts, placed(&sums(encoding), false));
+        let (flags, tokens) = symbols(encoding);
+        let is_flag_test = |atom: &Term| {
+            *atom.op() == Op::Eq && atom.args()[0].as_var().is_some_and(|var| flags.contains(&var))
+        };
+        extend(
+            &mut hints.splits,
+            placed(
+                &atoms.iter().copied().filter(is_flag_test).take(MAX_FLAG_TESTS).collect::<Vec<_>>(),
+                false,
+            ),
+        );
+        let pairs = tokens
+            .iter()
+            .enumerate()
+            .flat_map(|(at, a)| tokens[..at].iter().map(move |b| [a.term(), b.term()]));
+        let related = pairs.filter(|pair| hints.kinship.families(pair)[1] == 0).map(|[a, b]| a.equals(b));
+        extend(&mut hints.facts, placed(&related.collect::<Vec<_>>(), false));
 
         for &cell in cells.iter().filter(|&&cell| !encoding.indices.is_empty() && path(cell).is_some()) {
             extend(&mut hints.numbers, [at_indices(cell, &encoding.indices).0]);
@@ -182,7 +204,8 @@ fn just_written(encoding: &Encoding, read: &[Term]) -> Vec<(usize, LocationId, T
     written
 }
 
-/// That two threads drew the same ticket: a local set from a global that the same step changes.
+/// That two threads own the same thing: the index of a cell that they write, or a ticket, which is
+/// a local set from a global that the same step changes.
 fn equal_locals(encoding: &Encoding) -> Vec<Term> {
     let locals = encoding.program.threads.iter().flat_map(|thread| &thread.locals);
     let drawn = |local: &&Var| {
@@ -193,8 +216,54 @@ fn equal_locals(encoding: &Encoding) -> Vec<Term> {
         };
         !local.sort().is_map() && local.sort() != Sort::Bool && encoding.program.steps().any(draws)
     };
-    let comparable = locals.filter(drawn);
+    let stores = encoding
+        .program
+        .steps()
+        .flat_map(|step| step.action.updates.values())
+        .filter(|value| *value.op() == Op::Store);
+    let indices: Vec<Term> =
+        stores.flat_map(|store| &store.args()[1..store.args().len() - 1]).copied().collect();
+    let comparable = locals.filter(|local| drawn(local) || indices.contains(&local.term()));
     comparable.map(|local| local.term().equals(local.with_copy(OTHER).term())).collect()
+}
+
+/// The integers that are only ever set to constants, which act as Booleans do, and those that are
+/// also copied from one another but never computed, of which only equality matters.
+fn symbols(encoding: &Encoding) -> (Vec<Var>, Vec<Var>) {
+    let updates = || {
+        encoding
+            .program
+            .steps()
+            .flat_map(|step| &step.action.updates)
+            .map(|(var, &value)| (var.with_copy(0), value))
+    };
+    let only = |var: &Var, allowed: &dyn Fn(Term) -> bool| {
+        updates().all(|(other, value)| other != *var || allowed(value))
+    };
+    let written: BTreeSet<Var> =
+        updates().map(|(var, _)| var).filter(|var| var.sort() == Sort::Int).collect();
+    let (flags, rest): (Vec<Var>, Vec<Var>) = written.iter().partition(|var| only(var, &Term::is_literal));
+    let copied: Vec<Var> =
+        rest.into_iter().filter(|var| only(var, &|value| value.args().is_empty())).collect();
+    let is_symbol =
+        |value: Term| value.as_var().is_none_or(|from| copied.contains(&from) || flags.contains(&from));
+    let tokens = copied.iter().copied().filter(|var| only(var, &is_symbol)).take(MAX_TOKENS).collect();
+    (flags, tokens)
+}
+
+/// After `v := a + b`, how `v` compares with `a + b`. No bound on two numbers can say that.
+fn sums(encoding: &Encoding) -> Vec<Term> {
+    let updates = encoding
+        .program
+        .steps()
+        .flat_map(|step| &step.action.updates)
+        .map(|(var, &value)| (var.term(), value));
+    let sums = updates.filter(|&(var, value)| {
+        var.sort() == Sort::Int
+            && Linear::of(value - var).parts().len() > 2
+            && !value.contains(|part| part == var)
+    });
+    sums.flat_map(|(var, value)| [var.at_most(value), value.at_most(var)]).collect()
 }
 
 /// What the order `rounds` compares.

@@ -71,7 +71,8 @@ enum Outcome {
     GaveUp(String),
 }
 
-pub(crate) fn search(encoding: &Encoding, z3: &Z3, budget: &Budget) -> Result<Found> {
+/// Calls `setback` each time that it has to start again.
+pub(crate) fn search(encoding: &Encoding, z3: &Z3, budget: &Budget, setback: &dyn Fn()) -> Result<Found> {
     let mut unfolding = Unfolding::new(encoding);
     unfolding.symmetry = Symmetry::of(encoding);
     let mut search = Search {
@@ -119,6 +120,7 @@ pub(crate) fn search(encoding: &Encoding, z3: &Z3, budget: &Budget) -> Result<Fo
             Some(Refinement::DistantBounds) => search.hints.bounds.distant = true,
             None => break,
         }
+        setback();
         search.splits = refine::choose_splits(&failures);
         search.regions.iter_mut().for_each(|region| region.restart(&search.splits, &search.hints.bounds));
     }
@@ -158,8 +160,11 @@ impl Search<'_> {
     }
 
     fn reopen(&mut self, rule: usize) {
-        if !self.open.contains(&rule) {
-            self.open.push_back(rule);
+        // Assertions come first, to end a hopeless round early.
+        match (self.open.contains(&rule), &self.rules[rule].cases[0].head) {
+            (true, _) => {}
+            (false, None) => self.open.push_front(rule),
+            (false, Some(_)) => self.open.push_back(rule),
         }
     }
 

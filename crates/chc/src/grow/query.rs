@@ -65,7 +65,7 @@ impl Search<'_> {
             let mut constraint = reads.flatten(case.constraint);
             // The solver does not evaluate quantifiers or equations of maps.
             if constraint.contains(|part| matches!(part.op(), Op::Forall(_)) || part.sort().is_map()) {
-                let flag = Var::new(&format!("case {at}"), Sort::Bool, Scope::Choice(u32::MAX)).term();
+                let flag = Var::new(&format!("case {at}"), Sort::Bool, Scope::SCRATCH).term();
                 side.push(flag.implies(std::mem::replace(&mut constraint, flag)));
             }
             cases.push((constraint, case.head.as_ref().map(|head| self.occurrence(head, &mut reads))));

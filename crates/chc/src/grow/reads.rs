@@ -20,7 +20,7 @@ pub(super) fn outermost(terms: impl IntoIterator<Item = Term>) -> Vec<Term> {
 
 /// The variable for the read with this number. The sort keeps it apart from other uses of the number.
 pub(super) fn stand_in(purpose: &str, number: usize, read: Term) -> Var {
-    Var::new(&format!("{purpose} {number} {:?}", read.sort()), read.sort(), Scope::Choice(u32::MAX))
+    Var::new(&format!("{purpose} {number} {:?}", read.sort()), read.sort(), Scope::SCRATCH)
 }
 
 #[derive(Default)]

@@ -5,6 +5,7 @@ mod scheduler;
 
 use std::fmt;
 use std::str::FromStr;
+use std::sync::Arc;
 use std::time::Duration;
 
 use sleepify_parser::Diagnostic;
@@ -13,6 +14,11 @@ use sleepify_rewrite::{Commutativity, Options, Order};
 use sleepify_smt::{Budget, Error, HornSolver, Session, Z3};
 
 use crate::{Bug, BugFinder, Checked, Encoding, Ghostly, Shrunk, Sleep, check, grow, spacer};
+
+/// An attempt that only has to check its invariant gets this many times its share.
+const CHECKING: f64 = 50.0;
+/// Each failure makes an attempt less promising than those that have had none.
+const SETBACK: f64 = 0.6;
 
 /// What `verify` may try. It searches over whatever is `None`.
 #[derive(Clone, Debug)]
@@ -38,6 +44,8 @@ pub struct Settings {
     pub counters: bool,
     /// Whether the program is shrunk first.
     pub shrink: bool,
+    /// Whether bugs are looked for.
+    pub refute: bool,
 }
 
 impl Default for Settings {
@@ -53,6 +61,7 @@ impl Default for Settings {
             solver: HornSolver::default(),
             counters: true,
             shrink: true,
+            refute: true,
         }
     }
 }
@@ -162,11 +171,11 @@ enum Outcome {
 }
 
 /// What every attempt needs.
-struct Task<'a> {
-    source: &'a Program,
+struct Task {
+    source: Program,
     shrunk: Shrunk,
-    settings: &'a Settings,
-    z3: &'a Z3,
+    settings: Settings,
+    z3: Z3,
 }
 
 /// Decides `program` if it can. `Err` means that the settings do not fit the program.
@@ -185,7 +194,12 @@ pub fn verify(
         Err(Error::Stopped) => return Ok(Verdict::Unknown(Reason::Timeout)),
         Err(error) => return Ok(Verdict::Failed(error)),
     }
-    Ok(scheduler::run(&Task { source: program, shrunk, settings, z3 }, &attempts, &budget, observer))
+    Ok(scheduler::run(
+        &Arc::new(Task { source: program.clone(), shrunk, settings: settings.clone(), z3: z3.clone() }),
+        &attempts,
+        &budget,
+        observer,
+    ))
 }
 
 /// Also makes sure that the solver works at all.
@@ -200,17 +214,17 @@ fn is_vacuous(program: &Program, z3: &Z3, budget: &Budget) -> sleepify_smt::Resu
     solver.check().map(|satisfiable| !satisfiable)
 }
 
-impl Task<'_> {
-    /// `checking` is called once there is an invariant to check.
-    fn attempt(&self, attempt: &Attempt, budget: &Budget, checking: &dyn Fn()) -> Outcome {
+impl Task {
+    /// `reweigh` multiplies the attempt's share of the time to come.
+    fn attempt(&self, attempt: &Attempt, budget: &Budget, reweigh: &dyn Fn(f64)) -> Outcome {
         let outcome = match attempt {
-            Attempt::Prove(strategy) => self.prove(strategy, budget, checking),
-            Attempt::Refute(finder) => {
-                finder.search(self.source, &self.shrunk, self.z3, budget).map(|bug| match bug {
+            Attempt::Prove(strategy) => self.prove(strategy, budget, reweigh),
+            Attempt::Refute(finder) => finder
+                .search(&self.source, &self.shrunk, &self.z3, budget, &|| reweigh(SETBACK))
+                .map(|bug| match bug {
                     Some(bug) => Outcome::Decided(Verdict::Unsafe(Box::new(bug))),
                     None => Outcome::Exhausted("no failing run".to_owned()),
-                })
-            }
+                }),
         };
         outcome.unwrap_or_else(|error| match error {
             Error::Undecided => Outcome::Inconclusive(error.to_string()),
@@ -222,7 +236,7 @@ impl Task<'_> {
         &self,
         strategy: &Strategy,
         budget: &Budget,
-        checking: &dyn Fn(),
+        reweigh: &dyn Fn(f64),
     ) -> sleepify_smt::Result<Outcome> {
         let encoding = match Encoding::new(
             self.shrunk.program(),
@@ -235,8 +249,8 @@ impl Task<'_> {
             Err(obstacle) => return Ok(Outcome::Inconclusive(obstacle.message)),
         };
         let found = match strategy.engine {
-            Engine::Grow => grow::search(&encoding, self.z3, budget)?,
-            Engine::Horn => spacer::solve(&encoding, self.settings.solver, self.z3, budget)?,
+            Engine::Grow => grow::search(&encoding, &self.z3, budget, &|| reweigh(SETBACK))?,
+            Engine::Horn => spacer::solve(&encoding, self.settings.solver, &self.z3, budget)?,
         };
         let invariant = match found {
             Found::Invariant(invariant) => invariant,
@@ -248,8 +262,8 @@ impl Task<'_> {
             }
             Found::Nothing(reason) => return Ok(Outcome::Exhausted(reason)),
         };
-        checking();
-        Ok(match check(&encoding, &invariant, self.z3, budget)? {
+        reweigh(CHECKING);
+        Ok(match check(&encoding, &invariant, &self.z3, budget)? {
             Checked::Valid(clauses) => Outcome::Decided(Verdict::Safe(Box::new(Proof {
                 strategy: strategy.clone(),
                 encoding,

@@ -1,5 +1,6 @@
 //! Which attempts the portfolio makes, and how much time each gets.
 
+use sleepify_logic::Term;
 use sleepify_parser::Diagnostic;
 use sleepify_program::{Program, cells, path};
 use sleepify_rewrite::{Options, Order, Reduction};
@@ -17,29 +18,68 @@ const CELLS: Ghostly = Ghostly { counters: false, cells: true };
 
 /// Engine, width, order (none is unreduced), ghost state and share.
 const MENU: [(Engine, usize, Option<Order>, Ghostly, f64); 22] = [
-    (Engine::Grow, 1, None, COUNTERS, 8.0),
-    (Engine::Grow, 2, Some(Order::Sequential), PLAIN, 8.0),
-    (Engine::Grow, 1, None, PLAIN, 4.0),
+    (Engine::Grow, 1, None, COUNTERS, 6.0),
+    (Engine::Grow, 2, Some(Order::Sequential), PLAIN, 6.0),
     (Engine::Grow, 2, None, PLAIN, 6.0),
     (Engine::Grow, 1, Some(Order::Sequential), PLAIN, 4.0),
-    (Engine::Grow, 2, Some(Order::Rounds), PLAIN, 6.0),
-    (Engine::Grow, 1, Some(Order::Rounds), PLAIN, 2.0),
-    (Engine::Grow, 2, None, CELLS, 4.0),
+    (Engine::Grow, 1, None, PLAIN, 2.0),
+    (Engine::Grow, 2, Some(Order::Rounds), PLAIN, 2.0),
+    (Engine::Grow, 1, Some(Order::Rounds), PLAIN, 1.0),
+    (Engine::Grow, 2, None, CELLS, 2.0),
     (Engine::Grow, 1, None, CELLS, 1.0),
-    (Engine::Grow, 2, None, COUNTERS, 2.0),
-    (Engine::Grow, 2, Some(Order::Lockstep), PLAIN, 1.0),
-    (Engine::Horn, 1, None, PLAIN, 2.0),
-    (Engine::Horn, 1, None, COUNTERS, 1.0),
-    (Engine::Horn, 2, None, PLAIN, 1.0),
-    (Engine::Horn, 1, Some(Order::Sequential), PLAIN, 1.0),
-    (Engine::Horn, 2, Some(Order::Sequential), PLAIN, 1.0),
-    (Engine::Horn, 2, Some(Order::Lockstep), PLAIN, 0.3),
-    (Engine::Horn, 2, Some(Order::Rounds), PLAIN, 0.3),
-    (Engine::Grow, 2, Some(Order::Sequential), COUNTERS, 0.5),
+    (Engine::Grow, 2, None, COUNTERS, 1.0),
+    (Engine::Grow, 2, Some(Order::Lockstep), PLAIN, 0.5),
+    (Engine::Horn, 1, None, PLAIN, 1.0),
+    (Engine::Horn, 1, None, COUNTERS, 0.5),
+    (Engine::Horn, 2, None, PLAIN, 0.7),
+    (Engine::Horn, 1, Some(Order::Sequential), PLAIN, 0.5),
+    (Engine::Horn, 2, Some(Order::Sequential), PLAIN, 0.7),
+    (Engine::Horn, 2, Some(Order::Lockstep), PLAIN, 0.1),
+    (Engine::Horn, 2, Some(Order::Rounds), PLAIN, 0.1),
+    (Engine::Grow, 2, Some(Order::Sequential), COUNTERS, 0.3),
     (Engine::Grow, 3, None, PLAIN, 0.5),
-    (Engine::Grow, 3, Some(Order::Sequential), PLAIN, 0.5),
-    (Engine::Horn, 3, None, PLAIN, 0.2),
+    (Engine::Grow, 3, Some(Order::Sequential), PLAIN, 0.3),
+    (Engine::Horn, 3, None, PLAIN, 0.1),
 ];
+
+/// How many times its share an attempt gets if the program has what it is made for.
+const GOOD_FIT: f64 = 10.0;
+
+/// How the program uses its maps.
+struct Maps {
+    /// Some map with integer indices is written.
+    written: bool,
+    /// A loop reads cells of such a map that it does not write, so they carry data between threads.
+    consumed: bool,
+    /// A loop reads a map that nobody writes, so threads may compute the same from it.
+    traversed: bool,
+}
+
+impl Maps {
+    fn of(program: &Program) -> Self {
+        let updates =
+            || program.steps().flat_map(|step| &step.action.updates).filter(|(var, _)| var.sort().is_map());
+        let (mut maps, stored) = (
+            Self { written: false, consumed: false, traversed: false },
+            cells(updates().map(|(_, &value)| value)),
+        );
+        for thread in &program.threads {
+            for (step, sources) in thread.steps.iter().zip(thread.sources()) {
+                let used: Vec<Term> =
+                    cells(step.action.terms()).into_iter().filter(|&cell| path(cell).is_some()).collect();
+                let distances = if used.is_empty() { continue } else { thread.distances(step.to) };
+                let repeats = sources.iter().any(|from| distances[from.0].is_some());
+                for cell in used {
+                    let is_written = cell.args()[0].mentions(|map| updates().any(|(var, _)| *var == map));
+                    maps.written |= is_written;
+                    maps.consumed |= repeats && is_written && !stored.contains(&cell);
+                    maps.traversed |= repeats && !is_written;
+                }
+            }
+        }
+        maps
+    }
+}
 
 pub(super) fn attempts(
     source: &Program,
@@ -61,13 +101,12 @@ pub(super) fn attempts(
     if engine == Some(Engine::Horn) {
         plain.fits_horn_format()?;
     }
-    let has_cells =
-        cells(program.terms().into_iter().map(|(term, _)| term)).into_iter().any(|cell| path(cell).is_some());
+    let maps = Maps::of(program);
 
-    let mut planned =
-        vec![(Attempt::Refute(BugFinder::Random), 2.0), (Attempt::Refute(BugFinder::Bounded), 2.0)];
-    let mut provers: Vec<Planned> = Vec::new();
+    let mut planned: Vec<Planned> = Vec::new();
     for (own_engine, width, order, ghostly, share) in MENU {
+        let fits = own_engine == Engine::Grow
+            && (ghostly.cells && maps.consumed || order == Some(Order::Rounds) && maps.traversed);
         let sleep = match settings.sleep {
             Some(sleep) => sleep,
             None if reducible && (order.is_some() || settings.order.is_some()) => Sleep::Explicit,
@@ -82,15 +121,18 @@ pub(super) fn attempts(
             options: Options::new(order, settings.commutativity),
             ghostly: Ghostly {
                 counters: ghostly.counters && settings.counters && program.has_templates(),
-                cells: ghostly.cells && has_cells,
+                cells: ghostly.cells && maps.written,
             },
         });
         if engine.is_none_or(|engine| engine == own_engine)
-            && provers.iter().all(|(known, _)| *known != attempt)
+            && planned.iter().all(|(known, _)| *known != attempt)
         {
-            provers.push((attempt, share));
+            planned.push((attempt, if fits { share * GOOD_FIT } else { share }));
         }
     }
-    provers.append(&mut planned);
-    Ok(provers)
+    if settings.refute {
+        planned
+            .extend([(Attempt::Refute(BugFinder::Random), 10.0), (Attempt::Refute(BugFinder::Bounded), 1.5)]);
+    }
+    Ok(planned)
 }

@@ -4,7 +4,8 @@
 //! have had the least time for their share run next. So no attempt can starve another, and none
 //! has to start again.
 
-use std::sync::mpsc::channel;
+use std::sync::Arc;
+use std::sync::mpsc::{Sender, channel};
 use std::time::{Duration, Instant};
 
 use sleepify_smt::{Budget, Error};
@@ -15,103 +16,117 @@ use super::{Attempt, Event, Outcome, Reason, Task, Verdict};
 const TICK: Duration = Duration::from_millis(10);
 /// An attempt counts as having run this long already, so that small shares also start late.
 const HEAD_START: f64 = 0.15;
-/// How much more time an attempt gets once it only has to check its invariant.
-const CHECKING_BOOST: f64 = 50.0;
 /// How long the bug search goes on alone when the user has narrowed the search for a proof.
 const LAST_LOOK: Duration = Duration::from_secs(3);
+const WIND_DOWN: Duration = Duration::from_millis(300);
 const STACK_BYTES: usize = 32 << 20;
+
+enum Message {
+    Reweigh(f64),
+    Ended(Outcome),
+}
 
 struct Runner<'a> {
     attempt: &'a Attempt,
     share: f64,
     budget: Budget,
     spent: Duration,
+    /// The time it has had, divided by its share at the time.
+    debt: f64,
     started: bool,
     outcome: Option<Outcome>,
 }
 
 impl Runner<'_> {
-    fn debt(&self) -> f64 {
-        (self.spent.as_secs_f64() + HEAD_START) / self.share
-    }
-
     fn is_prover(&self) -> bool {
         matches!(self.attempt, Attempt::Prove(_))
+    }
+
+    /// Lets the attempt run, in a new thread the first time.
+    fn resume(&mut self, number: usize, task: &Arc<Task>, sender: &Sender<(usize, Message)>) {
+        self.budget.set_paused(false);
+        if std::mem::replace(&mut self.started, true) {
+            return;
+        }
+        let (task, attempt, budget, sender) =
+            (Arc::clone(task), self.attempt.clone(), self.budget.clone(), sender.clone());
+        let work = move || {
+            let outcome = task
+                .attempt(&attempt, &budget, &|factor| _ = sender.send((number, Message::Reweigh(factor))));
+            _ = sender.send((number, Message::Ended(outcome)));
+        };
+        if let Err(error) = std::thread::Builder::new().stack_size(STACK_BYTES).spawn(work) {
+            self.outcome = Some(Outcome::Failed(Error::Failed(format!("cannot start a thread: {error}"))));
+        }
     }
 }
 
 pub(super) fn run(
-    task: &Task,
+    task: &Arc<Task>,
     planned: &[Planned],
     budget: &Budget,
     observer: &mut dyn FnMut(Event),
 ) -> Verdict {
     let mut runners = Vec::new();
-    for (attempt, share) in planned {
-        let budget = Budget::until(budget.deadline());
+    for &(ref attempt, share) in planned {
+        let (budget, debt) = (Budget::until(budget.deadline()), HEAD_START / share);
         runners.push(Runner {
             attempt,
-            share: *share,
+            share,
             budget,
             spent: Duration::ZERO,
+            debt,
             started: false,
             outcome: None,
         });
     }
     let narrowed = task.settings.width.is_some() || task.settings.sleep.is_some();
     let (mut deadline, (sender, messages)) = (budget.deadline(), channel());
-    std::thread::scope(|scope| {
-        let verdict = loop {
-            let mut waiting: Vec<usize> =
-                (0..runners.len()).filter(|&at| runners[at].outcome.is_none()).collect();
-            if waiting.is_empty() || Instant::now() >= deadline {
-                break without_verdict(&runners);
-            }
-            if waiting.iter().all(|&at| !runners[at].is_prover())
-                && (narrowed
-                    || runners.iter().any(|runner| matches!(runner.outcome, Some(Outcome::Failed(_)))))
-            {
-                deadline = deadline.min(Instant::now() + LAST_LOOK);
-            }
-            waiting.sort_by(|&a, &b| runners[a].debt().total_cmp(&runners[b].debt()));
-            let (running, paused) = waiting.split_at(task.settings.jobs.clamp(1, waiting.len()));
-            paused.iter().for_each(|&at| runners[at].budget.set_paused(true));
-            for &at in running {
-                let Runner { attempt, budget, started, outcome, .. } = &mut runners[at];
-                budget.set_paused(false);
-                if !std::mem::replace(started, true) {
-                    let (attempt, budget, sender) = (*attempt, budget.clone(), sender.clone());
-                    let work = move || {
-                        _ = sender
-                            .send((at, Some(task.attempt(attempt, &budget, &|| _ = sender.send((at, None))))))
-                    };
-                    if let Err(error) =
-                        std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, work)
-                    {
-                        *outcome =
-                            Some(Outcome::Failed(Error::Failed(format!("cannot start a thread: {error}"))));
-                    }
-                }
-            }
-            observer(Event::Running(&running.iter().map(|&at| runners[at].attempt).collect::<Vec<_>>()));
+    let verdict = loop {
+        let mut waiting: Vec<usize> =
+            (0..runners.len()).filter(|&at| runners[at].outcome.is_none()).collect();
+        if waiting.is_empty() || Instant::now() >= deadline {
+            break without_verdict(&runners);
+        }
+        let has_failed = |runner: &Runner| matches!(runner.outcome, Some(Outcome::Failed(_)));
+        if waiting.iter().all(|&at| !runners[at].is_prover()) && (narrowed || runners.iter().any(has_failed))
+        {
+            deadline = deadline.min(Instant::now() + LAST_LOOK);
+        }
+        waiting.sort_by(|&a, &b| runners[a].debt.total_cmp(&runners[b].debt));
+        let (running, paused) = waiting.split_at(task.settings.jobs.clamp(1, waiting.len()));
+        paused.iter().for_each(|&at| runners[at].budget.set_paused(true));
+        running.iter().for_each(|&at| runners[at].resume(at, task, &sender));
+        observer(Event::Running(&running.iter().map(|&at| runners[at].attempt).collect::<Vec<_>>()));
 
-            let before = Instant::now();
-            let message = messages.recv_timeout(TICK);
-            running.iter().for_each(|&at| runners[at].spent += before.elapsed());
-            let Ok((at, outcome)) = message else { continue };
-            let Some(outcome) = outcome else {
-                runners[at].share *= CHECKING_BOOST;
-                continue;
-            };
-            observer(Event::Ended(runners[at].attempt, runners[at].spent, &describe(&outcome)));
-            match outcome {
-                Outcome::Decided(verdict) => break verdict,
-                outcome => runners[at].outcome = Some(outcome),
+        let before = Instant::now();
+        let message = messages.recv_timeout(TICK);
+        for &at in running {
+            runners[at].spent += before.elapsed();
+            runners[at].debt += before.elapsed().as_secs_f64() / runners[at].share;
+        }
+        match message {
+            Ok((at, Message::Reweigh(factor))) => runners[at].share *= factor,
+            Ok((at, Message::Ended(outcome))) => {
+                observer(Event::Ended(runners[at].attempt, runners[at].spent, &describe(&outcome)));
+                if let Outcome::Decided(verdict) = outcome {
+                    runners.remove(at);
+                    break verdict;
+                }
+                runners[at].outcome = Some(outcome);
             }
-        };
-        runners.iter().for_each(|runner| runner.budget.cancel());
-        verdict
-    })
+            Err(_) => {}
+        }
+    };
+    for runner in runners.iter().filter(|runner| runner.started && runner.outcome.is_none()) {
+        runner.budget.cancel();
+        observer(Event::Ended(runner.attempt, runner.spent, "stopped"));
+    }
+    // The solvers are dead. A thread that is in the middle of a long computation ends on its own.
+    drop(sender);
+    let patience = Instant::now() + WIND_DOWN;
+    while messages.recv_timeout(patience.saturating_duration_since(Instant::now())).is_ok() {}
+    verdict
 }
 
 fn describe(outcome: &Outcome) -> String {
@@ -131,7 +146,7 @@ fn without_verdict(runners: &[Runner]) -> Verdict {
         match &runner.outcome {
             None | Some(Outcome::Failed(Error::Stopped)) => return Verdict::Unknown(Reason::Timeout),
             Some(Outcome::Failed(error)) => failure = Some(error.clone()),
-            Some(Outcome::Inconclusive(reason)) => doubt = Some(reason.clone()),
+            Some(Outcome::Inconclusive(reason)) => doubt = doubt.or(Some(reason.clone())),
             Some(_) => widths.push(strategy.width),
         }
     }

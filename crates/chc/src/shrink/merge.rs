@@ -14,7 +14,7 @@
 use std::collections::BTreeSet;
 
 use sleepify_logic::{Term, Var, is_valid};
-use sleepify_program::{Location, LocationId, Program, Step, StepId, Thread};
+use sleepify_program::{Location, LocationId, Program, Step, StepId, StepKind, Thread};
 
 use super::Trail;
 
@@ -85,7 +85,14 @@ impl<'a> Merger<'a> {
     /// `first` and then `second` as one step, unless they share a choice or grow too large.
     fn compose(&self, first: StepId, second: StepId) -> Option<Step> {
         let (a, b) = (&self.thread[first], &self.thread[second]);
-        let (action, shown) = (a.action.then(&b.action), if self.is_local(first) { b } else { a });
+        let (action, shown) = (
+            a.action.then(&b.action),
+            if self.is_local(first) && (!self.is_local(second) || a.kind != StepKind::Statement) {
+                b
+            } else {
+                a
+            },
+        );
         let independent = a.action.choices().iter().all(|choice| !b.action.choices().contains(choice));
         (independent && action.terms().map(Term::size).sum::<usize>() <= MAX_SIZE)
             .then(|| Step::new(action, b.to, shown.kind, shown.span))

@@ -3,6 +3,7 @@
 //! No pass renames a variable or renumbers a location, so an invariant of the shrunk program reads
 //! as a statement about the source. Runs are mapped back through [`Shrunk::source_run`].
 
+mod constant_maps;
 mod merge;
 mod slice;
 
@@ -28,6 +29,7 @@ impl Shrunk {
     /// Runs all passes.
     pub fn new(source: &Program) -> Self {
         let mut shrunk = Self::unchanged(source);
+        constant_maps::drop_quantifiers(&mut shrunk.program);
         slice::drop_irrelevant_updates(&mut shrunk.program);
         merge::merge_local_steps(&mut shrunk.program, &mut shrunk.trails);
         slice::drop_irrelevant_updates(&mut shrunk.program);

@@ -46,9 +46,7 @@ fn split(term: Term) -> Result<Option<(Term, [Term; 2])>> {
     if conditions.len() > MAX_CONDITIONS {
         return Err("this many conditions in one term".to_owned());
     }
-    Ok(conditions.first().map(|&ite| {
-        (ite.args()[0], [1, 2].map(|arm| term.rewrite(&mut |part| (part == ite).then(|| ite.args()[arm]))))
-    }))
+    Ok(conditions.first().map(|&ite| (ite.args()[0], [1, 2].map(|arm| term.replace(ite, ite.args()[arm])))))
 }
 
 impl<'a> Translator<'a> {

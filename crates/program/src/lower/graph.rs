@@ -4,6 +4,7 @@
 //! without one: it has the steps and the assertions of all of them.
 
 use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use sleepify_parser::Diagnostic;
@@ -119,10 +120,10 @@ pub(super) fn build(body: &Body) -> Result<Graph> {
     let entry = flow.closure(start, body, &mut work)?;
     let (mut targets, mut stack) = (BTreeMap::new(), entry.0.clone());
     while let Some(draft) = stack.pop() {
-        if !targets.contains_key(&draft) {
+        if let Entry::Vacant(unseen) = targets.entry(draft) {
             let target = flow.closure(flow.after[&draft], body, &mut work)?;
             stack.extend(&target.0);
-            targets.insert(draft, target);
+            unseen.insert(target);
         }
     }
 

@@ -155,6 +155,7 @@ impl<'a> Writer<'a> {
 
     /// An assertion holds for all values of its choices, as it does for a local that is never set.
     fn assertion(&mut self, assertion: &Assertion) -> String {
+        self.generated.extend(assertion.condition.vars());
         let choices = assertion.condition.vars().into_iter().filter(|var| var.is_choice());
         let any = choices
             .map(|choice| (choice, self.temporary(&format!("any_{}", choice.name()), choice).term()))
@@ -168,6 +169,7 @@ impl<'a> Writer<'a> {
             Some(var) != self.reduction.ghosts(self.thread).round && var.term() != *value
         });
         let (reads, mut code) = (action.reads(), Code::default());
+        self.generated.extend(reads.iter().chain(action.updates.keys()));
         for choice in action.choices() {
             // A new local has no `where` clause, so it can be havocked directly.
             let is_direct = |(var, value): &(&Var, &Term)| {

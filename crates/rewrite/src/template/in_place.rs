@@ -4,6 +4,7 @@
 
 use std::collections::BTreeMap;
 
+use sleepify_logic::Var;
 use sleepify_parser::Span;
 use sleepify_parser::ast::{BinOp, Block, Body, Else, Expr, ExprKind, Stmt, StmtKind};
 use sleepify_program::outline::{DraftId, Site};
@@ -46,7 +47,10 @@ impl<'a> Writer<'a> {
         body.locals.iter().for_each(|local| _ = self.own_line(local.span.start, &inner, &sites));
         self.statements(&body.block, &inner, &mut sites);
         self.own_line(body.block.span.end - 1, outer, &sites);
-        let declarations = self.new_locals(&self.own().new_locals);
+        // A call inside an `atomic` block that stays as it is needs no locals here.
+        let used: Vec<Var> =
+            self.own().new_locals.iter().copied().filter(|local| self.generated.contains(local)).collect();
+        let declarations = self.new_locals(&used);
         self.add(body.block.span.start + 1, &declarations, &inner);
         for (local, uses) in &self.own().hiding {
             if let Some(name) = self.names.renamed.get(local).cloned() {

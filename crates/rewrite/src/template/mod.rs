@@ -7,6 +7,9 @@ mod names;
 mod procedures;
 mod text;
 
+use std::collections::{BTreeMap, BTreeSet};
+
+use sleepify_logic::Var;
 use sleepify_parser::Source;
 use sleepify_parser::ast::File;
 use sleepify_printer::Edits;
@@ -33,6 +36,7 @@ pub fn template(source: &Source, file: &File, outline: &Outline, reduction: &Red
         thread: ThreadId(0),
         labels: Default::default(),
         temporaries: Vec::new(),
+        generated: BTreeSet::new(),
     };
     writer.declarations();
     writer.edits.apply(source)
@@ -50,9 +54,11 @@ struct Writer<'a> {
     /// The procedure being written.
     thread: ThreadId,
     /// Its new labels that something jumps to.
-    labels: std::collections::BTreeMap<LabelId, String>,
+    labels: BTreeMap<LabelId, String>,
     /// Its new locals that hold arbitrary values.
-    temporaries: Vec<sleepify_logic::Var>,
+    temporaries: Vec<Var>,
+    /// The variables that generated code mentions.
+    generated: BTreeSet<Var>,
 }
 
 impl<'a> Writer<'a> {

@@ -1,0 +1,13 @@
+//! The tests of the whole product, in one binary so that it is linked once.
+
+mod clauses;
+mod cli;
+mod exports;
+mod files;
+mod lowering;
+mod printing;
+mod reduction;
+mod snapshots;
+mod solvers;
+mod support;
+mod verdicts;

@@ -1,0 +1,169 @@
+//! Stand-ins for solvers that are missing, hang, die or lie.
+
+use std::fs;
+use std::os::unix::fs::PermissionsExt;
+use std::process::{Command, Stdio};
+use std::time::Duration;
+
+use rustix::process::{Pid, Signal, kill_process};
+use tempfile::TempDir;
+
+use crate::support::{binary, finish, z3};
+
+const SAFE: &str = "fixtures/counter.bpl";
+/// Unsafe, but only after more steps than any search takes.
+const DEEP: &str = "var x: int; procedure {:single} t() requires x == 0; modifies x; { while (*) { x := x + 1; assert x < 1000000; } }";
+
+/// A folder with one script in it, which notes its process id and those of its children.
+struct StandIn(TempDir);
+
+impl StandIn {
+    fn new(name: &str, script: &str) -> Self {
+        let folder = tempfile::tempdir().unwrap();
+        let (path, ids) = (folder.path().join(name), folder.path().join("ids"));
+        // A file that this process has open for writing cannot be run, so another one writes it.
+        let text = format!("#!/bin/sh\nids={}\necho $$ >> $ids\n{script}\n", ids.display());
+        finish(Command::new("tee").arg(&path), text.as_bytes());
+        fs::set_permissions(&path, fs::Permissions::from_mode(0o755)).unwrap();
+        Self(folder)
+    }
+
+    fn command(&self, args: &[&str]) -> Command {
+        let (mut command, own) = (binary(args), self.0.path().join("z3"));
+        command
+            .env("PATH", format!("{}:/usr/bin:/bin", self.0.path().display()))
+            .env("SLEEPIFY_Z3", if own.exists() { own } else { z3().path().into() });
+        command
+    }
+
+    fn ids(&self) -> Vec<String> {
+        fs::read_to_string(self.0.path().join("ids")).unwrap_or_default().lines().map(str::to_owned).collect()
+    }
+
+    fn assert_all_gone(&self) {
+        let is_alive = |id: &String| {
+            fs::read_to_string(format!("/proc/{id}/stat")).is_ok_and(|stat| !stat.contains(") Z "))
+        };
+        assert!(!self.ids().is_empty());
+        eventually(|| !self.ids().iter().any(is_alive));
+    }
+}
+
+fn eventually(condition: impl Fn() -> bool) {
+    assert!((0..3000).any(|_| condition() || (std::thread::sleep(Duration::from_millis(10)), false).1));
+}
+
+const HANG: &str = "sleep 1000 & echo $! >> $ids; wait";
+
+#[test]
+fn a_broken_z3_gives_no_verdict() {
+    let each_query = |answer: &str| {
+        format!("while read line; do case $line in *check-sat*|*get-value*) echo '{answer}';; esac; done")
+    };
+    let fixed = [
+        "exit 1",
+        "kill -SEGV $$",
+        "echo '(error \"out of memory\")'; exit 101",
+        "echo ')))'",
+        "yes '('",
+        HANG,
+    ]
+    .map(str::to_owned);
+    for script in fixed.into_iter().chain(["unsat", "sat", "unknown", "banana"].map(each_query)) {
+        for file in [SAFE, "fixtures/traps/lost-update.bpl"] {
+            let stand_in = StandIn::new("z3", &script);
+            let output = finish(&mut stand_in.command(&["verify", file, "--timeout", "1"]), b"");
+            assert!(matches!(output.code, Some(3 | 4)), "{script}: {output:?}");
+            stand_in.assert_all_gone();
+        }
+    }
+}
+
+#[test]
+fn a_horn_solver_is_never_believed() {
+    // Each predicate of the query, as true.
+    let all_true = r#"for file; do :; done; echo sat; sed -n 's/^(declare-fun \([^ ]*\) (Int) Bool)/(define-fun \1 ((x Int)) Bool true)/p' $file"#;
+    for (solver, name) in [("golem", "golem"), ("eldarica", "eld")] {
+        for script in [all_true, "echo sat", "echo unsat", "echo 'sat (define-fun'", "exit 3", HANG] {
+            let stand_in = StandIn::new(name, script);
+            let output = finish(
+                &mut stand_in.command(&["verify", "-", "--solver", solver, "--timeout", "1"]),
+                DEEP.as_bytes(),
+            );
+            assert!(matches!(output.code, Some(3 | 4)), "{script}: {output:?}");
+            stand_in.assert_all_gone();
+        }
+    }
+}
+
+#[test]
+fn a_right_model_from_another_solver_is_accepted() {
+    let model = r#"for file; do :; done; echo sat; sed -n 's/^(declare-fun \([^ ]*\) (Int) Bool)/(define-fun \1 ((A Int)) Bool (>= A 0))/p' $file"#;
+    let output = finish(
+        &mut StandIn::new("eld", model).command(&["verify", "-", "--solver", "eldarica"]),
+        DEEP.replace("< 1000000", ">= 0").as_bytes(),
+    );
+    assert!(output.code == Some(0) && output.stdout.contains("engine horn"), "{output:?}");
+}
+
+#[test]
+fn no_solver_outlives_a_signal() {
+    for signal in [Signal::INT, Signal::TERM, Signal::HUP] {
+        let stand_in = StandIn::new("golem", HANG);
+        let mut child = stand_in
+            .command(&["verify", SAFE, "--solver", "golem", "--jobs", "1"])
+            .stdout(Stdio::null())
+            .spawn()
+            .unwrap();
+        eventually(|| stand_in.ids().len() >= 4);
+        kill_process(Pid::from_child(&child), signal).unwrap();
+        assert!(!child.wait().unwrap().success());
+        stand_in.assert_all_gone();
+    }
+}
+
+#[test]
+fn a_missing_solver_says_what_to_type() {
+    let empty = tempfile::tempdir().unwrap();
+    let output = finish(binary(&["verify", SAFE]).env_clear().env("HOME", empty.path()), b"");
+    assert!(output.code == Some(4) && output.stderr.contains("`sleepify setup`"), "{output:?}");
+    let output = finish(
+        binary(&["verify", SAFE, "--solver", "golem"]).env_clear().env("SLEEPIFY_Z3", z3().path()),
+        b"",
+    );
+    assert!(output.code == Some(4) && output.stderr.contains("`golem` is not on PATH"), "{output:?}");
+}
+
+#[test]
+fn setup_installs_once() {
+    let (home, real) = (tempfile::tempdir().unwrap(), z3());
+    let pip = format!(
+        "while [ $1 != --target ]; do shift; done; mkdir -p $2/bin; ln -s {} $2/bin/z3",
+        real.path().display()
+    );
+    let setup = |script: &str| {
+        finish(StandIn::new("python3", script).command(&["setup"]).env("XDG_DATA_HOME", home.path()), b"")
+    };
+    assert_eq!(setup("exit 1").code, Some(4));
+    assert!(setup(&pip).stdout.contains("is now installed"));
+    assert!(setup("exit 1").stdout.contains("is already installed"));
+    assert_eq!(
+        finish(binary(&["verify", SAFE]).env_clear().env("XDG_DATA_HOME", home.path()), b"").code,
+        Some(0)
+    );
+}
+
+#[test]
+fn debians_z3_works_too() {
+    if crate::support::have("z3") {
+        for (file, code) in
+            [(SAFE, 0), ("fixtures/programs/work-queue.bpl", 0), ("fixtures/language/theories-broken.bpl", 1)]
+        {
+            assert_eq!(
+                finish(binary(&["verify", file, "--timeout", "300"]).env("SLEEPIFY_Z3", "z3"), b"").code,
+                Some(code),
+                "{file}"
+            );
+        }
+    }
+}
