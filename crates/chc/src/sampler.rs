@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use fastrand::Rng;
-use sleepify_logic::{Integer, Linear, Op, Sort, Term, Value, Var};
+use sleepify_logic::{Integer, Linear, Op, Sort, Term, Value, Var, is_valid};
 use sleepify_program::{
     Action, Interpreter, LocationId, Program, State, StepId, Thread, ThreadId, ThreadKind, ThreadState,
 };
@@ -39,7 +39,7 @@ pub(crate) fn constants(program: &Program) -> BTreeSet<Integer> {
 }
 
 /// A `main` often states its initial condition by `assume`. Few random states would get past that.
-fn opening(thread: &Thread) -> Vec<Term> {
+fn opening(program: &Program, thread: &Thread) -> Vec<Term> {
     let (mut action, mut at) = (Action::skip(), LocationId::ENTRY);
     for _ in 0..10 {
         let (ThreadKind::Single, &[only]) = (thread.kind, &thread[at].steps[..]) else { break };
@@ -48,7 +48,9 @@ fn opening(thread: &Thread) -> Vec<Term> {
             return Vec::new();
         }
     }
-    action.guard.conjuncts().into_iter().filter(|part| !part.mentions(Var::is_choice)).collect()
+    // A thread that has to wait for another says nothing about the start.
+    let waits = is_valid(program.precondition().implies(!action.guard));
+    action.guard.conjuncts().into_iter().filter(|part| !waits && !part.mentions(Var::is_choice)).collect()
 }
 
 pub(crate) struct Sampler<'a> {
@@ -84,7 +86,7 @@ impl<'a> Sampler<'a> {
                 .iter()
                 .map(|thread| thread.steps.iter().map(|step| step.action.choices()).collect())
                 .collect(),
-            openings: program.threads.iter().map(opening).collect(),
+            openings: program.threads.iter().map(|thread| opening(program, thread)).collect(),
             range: 2,
             stickiness: 0.0,
             favour_first: 0.0,

@@ -56,7 +56,7 @@ impl Drawing<'_> {
     fn thread(&self, out: &mut Lines, id: ThreadId) {
         let (thread, node) = (&self.program[id], |at: LocationId| format!("t{}_{}", id.0, at.0));
         let kind = if thread.kind == ThreadKind::Template { "template" } else { "single" };
-        out.line(format!("label={}; color=gray;", label([format!("{} ({kind})", thread.name)])));
+        out.line(format!("label={}; color=gray; margin=30;", label([format!("{} ({kind})", thread.name)])));
         out.line(format!("start{0} [shape=point]; start{0} -> {1};", id.0, node(LocationId::ENTRY)));
         for at in thread.location_ids() {
             let sleeps = self.may_sleep(id, at);

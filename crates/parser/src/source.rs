@@ -52,6 +52,11 @@ impl Source {
         &self.text
     }
 
+    /// Whether the file was not Unicode, so that its encoding is a guess.
+    pub fn is_legacy(&self) -> bool {
+        self.encoding == WINDOWS_1252
+    }
+
     /// The line, counted from 1, on which `span` starts.
     pub fn line(&self, span: Span) -> usize {
         1 + self.line_ends.partition_point(|&(at, _)| at < span.start)

@@ -63,6 +63,11 @@ impl Input {
             }
             Failure::in_file(&name, Some(&source), &error)
         })?;
+        if source.is_legacy() {
+            output::note(&format!(
+                "note: {name} is not UTF-8, and was read as Windows-1252; convert it if its comments look wrong"
+            ));
+        }
         Ok(Self { name, source, file })
     }
 

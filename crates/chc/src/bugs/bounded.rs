@@ -16,6 +16,7 @@ pub(super) fn search(
     program: &Program,
     z3: &Z3,
     budget: &Budget,
+    setback: &dyn Fn(),
     confirm: &dyn Fn(Suspect) -> Result<Option<Bug>>,
 ) -> Result<Option<Bug>> {
     // For each width, the length below which it has no failure; `None` once it has no longer runs.
@@ -23,6 +24,9 @@ pub(super) fn search(
     let mut solver = Session::start(z3, budget)?;
     let widest = if program.has_templates() { MAX_WIDTH } else { 1 };
     for round in 1.. {
+        if [5, 8].contains(&round) {
+            setback();
+        }
         cleared.extend((cleared.len() < widest).then_some(Some(0)));
         for (at, cleared) in cleared.iter_mut().enumerate() {
             let Some(from) = *cleared else { continue };

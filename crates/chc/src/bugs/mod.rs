@@ -61,7 +61,7 @@ impl BugFinder {
         };
         match self {
             Self::Random => random::search(shrunk.program(), budget, setback, &confirm),
-            Self::Bounded => bounded::search(shrunk.program(), z3, budget, &confirm),
+            Self::Bounded => bounded::search(shrunk.program(), z3, budget, setback, &confirm),
         }
     }
 }

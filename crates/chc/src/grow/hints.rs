@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use sleepify_logic::{Linear, Op, Sort, Term, Var};
-use sleepify_program::{LocationId, OTHER, Step, ThreadId, cells, in_slot, path};
+use sleepify_program::{LocationId, OTHER, Step, ThreadId, ThreadKind, cells, in_slot, path};
 
 use super::cell::Bounds;
 use super::kinship::Kinship;
@@ -120,6 +120,7 @@ impl Hints {
             kinship: Kinship::new(encoding),
         };
         extend(&mut hints.numbers, placed(&opaque, false));
+        extend(&mut hints.numbers, placed(&first_reads(encoding, &opaque), false));
 
         // A user's assertion or invariant is a candidate as a whole, too.
         let assertions = program
@@ -189,6 +190,19 @@ impl Hints {
         }
         hints
     }
+}
+
+/// The cell that a single thread's loop starts at. Another thread may read it before that one begins.
+fn first_reads(encoding: &Encoding, reads: &[Term]) -> Vec<Term> {
+    let singles = encoding.program.threads.iter().filter(|thread| thread.kind == ThreadKind::Single);
+    let starts = singles
+        .flat_map(|thread| &thread.steps)
+        .flat_map(|step| &step.action.updates)
+        .filter(|(var, value)| var.is_local() && value.is_literal());
+    starts
+        .flat_map(|(var, &value)| reads.iter().map(move |read| read.replace(var.term(), value)))
+        .filter(|read| read.args().iter().skip(1).all(|index| index.is_literal()))
+        .collect()
 }
 
 fn just_written(encoding: &Encoding, read: &[Term]) -> Vec<(usize, LocationId, Term)> {
@@ -278,7 +292,7 @@ fn preference_atoms(encoding: &Encoding) -> Vec<Term> {
 
 /// The program's constants and their neighbours, and the few small numbers that counting needs.
 fn thresholds(encoding: &Encoding) -> Bounds {
-    let mut all: Vec<i64> = (-2..=1).collect();
+    let mut all: Vec<i64> = (-3..=1).collect();
     let compared = encoding
         .program
         .terms()

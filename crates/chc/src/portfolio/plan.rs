@@ -26,7 +26,7 @@ const MENU: [(Engine, usize, Option<Order>, Ghostly, f64); 22] = [
     (Engine::Grow, 2, Some(Order::Rounds), PLAIN, 2.0),
     (Engine::Grow, 1, Some(Order::Rounds), PLAIN, 1.0),
     (Engine::Grow, 2, None, CELLS, 2.0),
-    (Engine::Grow, 1, None, CELLS, 1.0),
+    (Engine::Grow, 1, None, CELLS, 0.3),
     (Engine::Grow, 2, None, COUNTERS, 1.0),
     (Engine::Grow, 2, Some(Order::Lockstep), PLAIN, 0.5),
     (Engine::Horn, 1, None, PLAIN, 1.0),

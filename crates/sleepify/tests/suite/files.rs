@@ -18,6 +18,7 @@ fn encodings_give_the_same_result() {
     let legacy: Vec<u8> = text.chars().map(|c| if c == '€' { 0x80 } else { c as u8 }).collect();
     let expected = piped(&["-"], &text).stdout;
     assert!(expected.contains("Zähler, 5 €"));
+    assert!(piped(&["-"], &legacy).stderr.contains("read as Windows-1252"));
     let variants = [
         marked.clone().into(),
         utf16(&marked, u16::to_le_bytes),

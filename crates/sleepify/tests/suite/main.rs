@@ -5,6 +5,7 @@ mod cli;
 mod exports;
 mod files;
 mod lowering;
+mod mutations;
 mod printing;
 mod reduction;
 mod snapshots;
