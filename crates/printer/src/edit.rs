@@ -20,6 +20,11 @@ impl Edits {
         self.replace(Span::new(at, at), text);
     }
 
+    /// Like [`Self::insert`], but ahead of all other insertions at `at`.
+    pub fn insert_first(&mut self, at: usize, text: impl Into<String>) {
+        self.0.insert(0, (Span::new(at, at), text.into()));
+    }
+
     /// The edited text, with the file's line ends and one after the last line.
     pub fn apply(mut self, source: &Source) -> String {
         self.0.sort_by_key(|(span, _)| (span.start, span.end > span.start, Reverse(span.end)));

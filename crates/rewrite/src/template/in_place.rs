@@ -51,7 +51,10 @@ impl<'a> Writer<'a> {
         let used: Vec<Var> =
             self.own().new_locals.iter().copied().filter(|local| self.generated.contains(local)).collect();
         let declarations = self.new_locals(&used);
-        self.add(body.block.span.start + 1, &declarations, &inner);
+        self.edits.insert_first(
+            self.text.line_end_after(body.block.span.start + 1),
+            declarations.render(&inner, self.text.unit),
+        );
         for (local, uses) in &self.own().hiding {
             if let Some(name) = self.names.renamed.get(local).cloned() {
                 uses.iter().for_each(|&span| self.edits.replace(self.name_within(span), &name));

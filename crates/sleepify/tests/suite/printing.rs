@@ -79,3 +79,23 @@ fn the_template_keeps_every_comment() {
         assert_eq!(comments(&instrument(&text, &Options::default())), comments(&text), "{text}");
     }
 }
+
+#[test]
+fn a_program_without_blanks_gives_the_same_template() {
+    for text in seeds(100).flat_map(|seed| [generate::templates(seed, EVERYTHING), generate::forks(seed)]) {
+        // With `k` as a global, a body starts with a statement.
+        let text = text
+            .replace("var k: int;", "")
+            .replace("var x,", "var k, x,")
+            .replace("modifies x,", "modifies k, x,");
+        let spaced = text.replace("// note", "").split_whitespace().collect::<Vec<_>>().join(" ");
+        let dense = ["{", "}", ";"].iter().fold(spaced.clone(), |text, mark| {
+            text.replace(&format!(" {mark}"), mark).replace(&format!("{mark} "), mark)
+        });
+        assert_eq!(
+            tree(&instrument(&dense, &Options::default())),
+            tree(&instrument(&spaced, &Options::default())),
+            "{dense}"
+        );
+    }
+}
