@@ -1,11 +1,10 @@
 //! What the program's own text suggests that an invariant may speak of.
 
-use std::collections::BTreeSet;
-
-use sleepify_logic::{Linear, Op, Sort, Term, Var};
-use sleepify_program::{LocationId, OTHER, Step, ThreadId, ThreadKind, cells, in_slot, path};
+use sleepify_logic::{Op, Term, Var};
+use sleepify_program::{LocationId, OTHER, ThreadId, cells, in_slot, path};
 
 use super::cell::Bounds;
+use super::idioms::{equal_locals, first_reads, picked_cells, preference_atoms, sums, symbols};
 use super::kinship::Kinship;
 use super::shape::small;
 use crate::Encoding;
@@ -13,7 +12,6 @@ use crate::sampler::constants;
 
 const MAX_HINTS: usize = 400;
 const MAX_FLAG_TESTS: usize = 8;
-const MAX_TOKENS: usize = 6;
 const MAX_HINT_SIZE: usize = 80;
 
 /// Terms over the variables of all slots.
@@ -99,7 +97,7 @@ impl Hints {
         };
         let cells = Vec::from_iter(cells(terms.iter().copied()));
 
-        let mut opaque = Vec::new();
+        let mut opaque = picked_cells(encoding);
         for term in &terms {
             term.visit(&mut |part| {
                 let is_product = *part.op() == Op::Mul && part.args()[0].as_int().is_none();
@@ -156,8 +154,15 @@ impl Hints {
         let related = pairs.filter(|pair| hints.kinship.families(pair)[1] == 0).map(|[a, b]| a.equals(b));
         extend(&mut hints.facts, placed(&related.collect::<Vec<_>>(), false));
 
+        hints.split_on_indices(encoding, &cells);
+        hints
+    }
+
+    /// What an invariant over all cells needs.
+    fn split_on_indices(&mut self, encoding: &Encoding, cells: &[Term]) {
+        let program = &encoding.program;
         for &cell in cells.iter().filter(|&&cell| !encoding.indices.is_empty() && path(cell).is_some()) {
-            extend(&mut hints.numbers, [at_indices(cell, &encoding.indices).0]);
+            extend(&mut self.numbers, [at_indices(cell, &encoding.indices).0]);
             // A map that is filled from the start is different below and above where it is written.
             let path = path(cell).unwrap_or_default();
             let general = |term: Term| {
@@ -174,37 +179,24 @@ impl Hints {
                 .zip(path.iter().map(|&bound| general(bound)))
             {
                 if !bound.is_literal() && !bound.mentions(Var::is_local) {
-                    extend(&mut hints.splits, [index.less(bound), index.less(Term::int(0))]);
+                    extend(&mut self.splits, [index.less(bound), index.less(Term::int(0))]);
                 }
                 // So is one whose cells are handed out by a global.
                 let handed_out = program.steps().filter_map(|step| {
                     step.action.updates.get(&bound.as_var().filter(|var| var.is_local())?)
                 });
                 extend(
-                    &mut hints.splits,
+                    &mut self.splits,
                     handed_out
                         .filter(|from| from.as_var().is_some_and(Var::is_global))
                         .map(|&from| index.less(from)),
                 );
             }
         }
-        hints
     }
 }
 
-/// The cell that a single thread's loop starts at. Another thread may read it before that one begins.
-fn first_reads(encoding: &Encoding, reads: &[Term]) -> Vec<Term> {
-    let singles = encoding.program.threads.iter().filter(|thread| thread.kind == ThreadKind::Single);
-    let starts = singles
-        .flat_map(|thread| &thread.steps)
-        .flat_map(|step| &step.action.updates)
-        .filter(|(var, value)| var.is_local() && value.is_literal());
-    starts
-        .flat_map(|(var, &value)| reads.iter().map(move |read| read.replace(var.term(), value)))
-        .filter(|read| read.args().iter().skip(1).all(|index| index.is_literal()))
-        .collect()
-}
-
+/// See [`Hints::written`].
 fn just_written(encoding: &Encoding, read: &[Term]) -> Vec<(usize, LocationId, Term)> {
     let mut written = Vec::new();
     for (slot, &thread) in encoding.slots.iter().enumerate() {
@@ -216,78 +208,6 @@ fn just_written(encoding: &Encoding, read: &[Term]) -> Vec<(usize, LocationId, T
         }
     }
     written
-}
-
-/// That two threads own the same thing: the index of a cell that they write, or a ticket, which is
-/// a local set from a global that the same step changes.
-fn equal_locals(encoding: &Encoding) -> Vec<Term> {
-    let locals = encoding.program.threads.iter().flat_map(|thread| &thread.locals);
-    let drawn = |local: &&Var| {
-        let draws = |step: &Step| {
-            step.action.updates.get(local).is_some_and(|value| {
-                value.mentions(|var| var.is_global() && step.action.updates.contains_key(&var))
-            })
-        };
-        !local.sort().is_map() && local.sort() != Sort::Bool && encoding.program.steps().any(draws)
-    };
-    let stores = encoding
-        .program
-        .steps()
-        .flat_map(|step| step.action.updates.values())
-        .filter(|value| *value.op() == Op::Store);
-    let indices: Vec<Term> =
-        stores.flat_map(|store| &store.args()[1..store.args().len() - 1]).copied().collect();
-    let comparable = locals.filter(|local| drawn(local) || indices.contains(&local.term()));
-    comparable.map(|local| local.term().equals(local.with_copy(OTHER).term())).collect()
-}
-
-/// The integers that are only ever set to constants, which act as Booleans do, and those that are
-/// also copied from one another but never computed, of which only equality matters.
-fn symbols(encoding: &Encoding) -> (Vec<Var>, Vec<Var>) {
-    let updates = || {
-        encoding
-            .program
-            .steps()
-            .flat_map(|step| &step.action.updates)
-            .map(|(var, &value)| (var.with_copy(0), value))
-    };
-    let only = |var: &Var, allowed: &dyn Fn(Term) -> bool| {
-        updates().all(|(other, value)| other != *var || allowed(value))
-    };
-    let written: BTreeSet<Var> =
-        updates().map(|(var, _)| var).filter(|var| var.sort() == Sort::Int).collect();
-    let (flags, rest): (Vec<Var>, Vec<Var>) = written.iter().partition(|var| only(var, &Term::is_literal));
-    let copied: Vec<Var> =
-        rest.into_iter().filter(|var| only(var, &|value| value.args().is_empty())).collect();
-    let is_symbol =
-        |value: Term| value.as_var().is_none_or(|from| copied.contains(&from) || flags.contains(&from));
-    let tokens = copied.iter().copied().filter(|var| only(var, &is_symbol)).take(MAX_TOKENS).collect();
-    (flags, tokens)
-}
-
-/// After `v := a + b`, how `v` compares with `a + b`. No bound on two numbers can say that.
-fn sums(encoding: &Encoding) -> Vec<Term> {
-    let updates = encoding
-        .program
-        .steps()
-        .flat_map(|step| &step.action.updates)
-        .map(|(var, &value)| (var.term(), value));
-    let sums = updates.filter(|&(var, value)| {
-        var.sort() == Sort::Int
-            && Linear::of(value - var).parts().len() > 2
-            && !value.contains(|part| part == var)
-    });
-    sums.flat_map(|(var, value)| [var.at_most(value), value.at_most(var)]).collect()
-}
-
-/// What the order `rounds` compares.
-fn preference_atoms(encoding: &Encoding) -> Vec<Term> {
-    let round = |thread: ThreadId| encoding.reduction()?.ghosts(thread).round;
-    let rounds: Vec<Var> = encoding.program.thread_ids().filter_map(round).collect();
-    let pairs = rounds
-        .iter()
-        .flat_map(|ours| rounds.iter().map(move |theirs| (ours.term(), theirs.with_copy(OTHER).term())));
-    pairs.map(|(ours, theirs)| ours.less(theirs).polarity().0).collect()
 }
 
 /// The program's constants and their neighbours, and the few small numbers that counting needs.

@@ -8,6 +8,7 @@
 mod cell;
 mod hints;
 mod hull;
+mod idioms;
 mod kinship;
 mod query;
 mod reads;
