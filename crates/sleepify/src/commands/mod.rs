@@ -1,5 +1,6 @@
 //! The commands.
 
+mod check;
 mod explain;
 mod instrument;
 mod manual;
@@ -8,14 +9,14 @@ mod verify;
 use sleepify_chc::Sleep;
 use sleepify_smt::{Z3_VERSION, install_z3};
 
-use crate::args::{Chc, Check, Command, Fmt};
+use crate::args::{Chc, Command, Fmt};
 use crate::failure::{Exit, Failure, Result};
 use crate::input::Input;
 use crate::{output, signals};
 
 pub fn run(command: Command) -> Result<Exit> {
     match command {
-        Command::Check(args) => return Ok(check(&args)),
+        Command::Check(args) => return Ok(check::run(&args)),
         Command::Verify(args) => return verify::run(&args),
         Command::Instrument(args) => instrument::run(&args),
         Command::Explain(args) => explain::run(&args),
@@ -26,23 +27,6 @@ pub fn run(command: Command) -> Result<Exit> {
         Command::Man => manual::page(),
     }
     .map(|()| Exit::Done)
-}
-
-fn check(args: &Check) -> Exit {
-    let check_one = |path: &std::path::PathBuf| {
-        let input = Input::read(path)?;
-        let threads = if args.syntax_only {
-            String::new()
-        } else {
-            format!("; threads: {}", input.checked_program(&args.threads)?.0.describe_threads())
-        };
-        output::print(format!("{}: ok{threads}\n", input.name))
-    };
-    args.files
-        .iter()
-        .map(|path| check_one(path).map_or_else(|failure| failure.report(), |()| Exit::Done))
-        .max()
-        .unwrap_or(Exit::Done)
 }
 
 fn format(args: &Fmt) -> Result<()> {
