@@ -1,6 +1,6 @@
 <?xml version="1.0"?>
 <!-- A benchmark definition for BenchExec; docs/other-tools.md has the command line. -->
-<benchmark tool=".benchexec_sleepify" walltimelimit="60 s">
+<benchmark tool=".benchexec_sleepify" walltimelimit="10 s">
   <rundefinition name="default"/>
   <rundefinition name="no-counters">
     <option name="--no-counters"/>
