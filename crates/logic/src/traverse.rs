@@ -80,6 +80,11 @@ impl Term {
         found
     }
 
+    /// Whether some subterm is quantified.
+    pub fn has_quantifier(self) -> bool {
+        self.contains(|term| matches!(term.op(), Op::Forall(_)))
+    }
+
     /// Whether some free variable passes `test`.
     pub fn mentions(self, test: impl Fn(Var) -> bool) -> bool {
         self.contains(|term| term.as_var().is_some_and(&test))

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use sleepify_logic::{Op, Scope, Sort, Substitution, Term, Var};
+use sleepify_logic::{Scope, Sort, Substitution, Term, Var};
 use sleepify_program::{
     Assertion, Failure, LocationId, Move, OTHER, Program, Run, StepId, ThreadId, in_slot,
 };
@@ -251,7 +251,7 @@ impl<'a> Unrolling<'a> {
     ) -> Result<Substitution> {
         let vars: Vec<Var> = vars.into_iter().collect();
         let values = self.solver.values(&vars.iter().map(|&var| rename(var).term()).collect::<Vec<_>>())?;
-        let is_plain = |value: &Term| !value.contains(|part| matches!(part.op(), Op::Forall(_)));
+        let is_plain = |value: &Term| !value.has_quantifier();
         Ok(vars
             .into_iter()
             .zip(values)

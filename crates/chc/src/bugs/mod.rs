@@ -79,9 +79,7 @@ fn confirm(source: &Program, run: Run, z3: &Z3, budget: &Budget) -> Result<Optio
             Err(error) => return Err(error),
         }
         let entries = replay.initial.iter_mut().chain(replay.changes.iter_mut().flatten());
-        let is_askable = |term: Term| {
-            !term.sort().is_map() && !term.contains(|part| matches!(part.op(), sleepify_logic::Op::Forall(_)))
-        };
+        let is_askable = |term: Term| !term.sort().is_map() && !term.has_quantifier();
         let open: Vec<&mut (Option<usize>, Var, Term)> =
             entries.filter(|entry| is_askable(entry.2)).collect();
         let values = solver.values(&open.iter().map(|entry| entry.2).collect::<Vec<_>>())?;

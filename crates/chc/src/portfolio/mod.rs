@@ -207,9 +207,7 @@ fn is_vacuous(program: &Program, z3: &Z3, budget: &Budget) -> sleepify_smt::Resu
     let mut solver = Session::start(z3, budget)?;
     solver.self_test()?;
     // A model of quantified axioms can take for ever, and this is only a warning.
-    let is_plain = |fact: &sleepify_logic::Term| {
-        !fact.contains(|part| matches!(part.op(), sleepify_logic::Op::Forall(_)))
-    };
+    let is_plain = |fact: &sleepify_logic::Term| !fact.has_quantifier();
     program.precondition().conjuncts().into_iter().filter(is_plain).for_each(|fact| solver.assert(fact));
     solver.check().map(|satisfiable| !satisfiable)
 }
