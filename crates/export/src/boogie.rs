@@ -1,6 +1,6 @@
 //! Plain Boogie 2: one scheduler loop over all threads.
 
-use sleepify_logic::{Term, Var};
+use sleepify_logic::{Op, Sort, Term, Var};
 use sleepify_parser::Source;
 use sleepify_program::{Program, Step, ThreadId, in_slot, slot_of};
 
@@ -13,9 +13,41 @@ pub fn boogie(program: &Program, source: &Source) -> String {
     let model = Model::new(program, source);
     let (writer, mut out) = (Writer::new(&model, Dialect::Microsoft, |_| true), Lines::default());
     out.line(format!("// Threads: {}.", program.describe_threads()));
+    if needs_array_theory(&model, &[]) {
+        out.line("// It compares maps, so Boogie 2 needs /useArrayTheory.");
+    }
     writer.symbols(&mut out, &[]);
     scheduler(&writer, &mut out, &Unannotated);
     out.finish()
+}
+
+/// Whether the program or `more` takes a map as a whole, to compare it or as an argument.
+/// By default, Boogie 2 does not know that maps with equal cells are equal.
+pub(crate) fn needs_array_theory(model: &Model, more: &[Term]) -> bool {
+    let takes_a_map = |part: Term| match part.op() {
+        Op::Eq | Op::Apply(_) => part.args().iter().any(|arg| arg.sort().is_map()),
+        Op::Select | Op::Store => {
+            matches!(part.args()[0].sort(), Sort::Map(indices, _) if indices.iter().any(|index| index.is_map()))
+        }
+        _ => false,
+    };
+    // An initial `m == constant` only gives the cells their values.
+    let sets_cells =
+        |fact: &Term| *fact.op() == Op::Eq && fact.args().iter().any(|arg| *arg.op() == Op::ConstMap);
+    let starts: Vec<Term> = model.program.precondition().conjuncts().into_iter().filter(sets_cells).collect();
+    let terms = model
+        .program
+        .terms()
+        .into_iter()
+        .flat_map(|(term, _)| term.conjuncts())
+        .filter(|term| !starts.contains(term));
+    let asserted = model
+        .program
+        .threads
+        .iter()
+        .flat_map(|thread| thread.assertions())
+        .map(|assertion| assertion.condition);
+    terms.chain(asserted).chain(more.iter().copied()).any(|term| term.contains(takes_a_map))
 }
 
 /// What a proof adds to the scheduler.

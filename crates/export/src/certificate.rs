@@ -10,7 +10,7 @@ use sleepify_program::{
 };
 use sleepify_rewrite::Reduction;
 
-use crate::boogie::{Annotations, scheduler};
+use crate::boogie::{Annotations, needs_array_theory, scheduler};
 use crate::dialect::{Dialect, Writer};
 use crate::invariant::Subject;
 use crate::lines::{Lines, commas};
@@ -29,7 +29,12 @@ pub fn certificate(
     let cases: Vec<Term> = subject.cases().into_iter().map(|(places, formula)| places & formula).collect();
     let proof =
         Proof { writer: &writer, invariant, parameters: cases.iter().flat_map(|case| case.vars()).collect() };
-    out.line("// A sleepify certificate. Boogie must report 0 errors.");
+    if needs_array_theory(&subject.model, &cases) {
+        out.line("// A sleepify certificate. Check it with `boogie /useArrayTheory FILE`, which must report 0 errors.");
+        out.line("// Boogie 3 needs no flag.");
+    } else {
+        out.line("// A sleepify certificate. Check it with `boogie FILE`, which must report 0 errors.");
+    }
     out.line(format!("// Threads: {}.", program.describe_threads()));
     writer.symbols(&mut out, &cases);
     proof.declarations(&mut out, &cases);

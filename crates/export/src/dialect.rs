@@ -140,6 +140,9 @@ impl<'a> Writer<'a> {
 
     fn declare_function(&self, out: &mut Lines, name: &str, application: Term) {
         let attribute = match (application.op(), self.dialect) {
+            (Op::BitOp(op), Dialect::Microsoft) if op.as_str().contains(' ') => {
+                format!("{{:bvbuiltin \"(_ {})\"}} ", op.as_str())
+            }
             (Op::BitOp(op), Dialect::Microsoft) => format!("{{:bvbuiltin \"{}\"}} ", op.as_str()),
             (Op::BitOp(op), Dialect::Ultimate) => match op.as_str().split_once(' ') {
                 Some((op, bits)) => format!("{{:builtin \"{op}\"}} {{:indices {bits}}} "),

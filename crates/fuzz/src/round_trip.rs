@@ -3,7 +3,7 @@
 use sleepify_parser::{Source, parse};
 use sleepify_printer::format;
 use sleepify_program::{Roles, lower};
-use sleepify_rewrite::{Options, Reduction, template};
+use sleepify_rewrite::{Options, ReadBack, Reduction, checked_template};
 
 /// `None` if the input is refused.
 pub fn run(bytes: &[u8]) -> Option<()> {
@@ -16,11 +16,12 @@ pub fn run(bytes: &[u8]) -> Option<()> {
 
     let (program, outline) = lower(&file, &Roles::default()).ok()?;
     let reduction = Reduction::new(&program, &Options::default()).ok()?;
-    let output = Source::decode(template(&source, &file, &outline, &reduction).as_bytes())
-        .expect("the template decodes");
-    let instrumented = parse(output.text()).expect("the template parses");
-    assert!(instrumented.comments.len() >= file.comments.len(), "the template keeps comments");
-    let (read_back, _) = lower(&instrumented, &Roles::default()).expect("the template is well-typed");
-    assert_eq!(read_back.threads.len(), program.threads.len(), "the template has the same threads");
+    let (output, read_back) = checked_template(&source, &file, &outline, &reduction);
+    assert!(!matches!(read_back, ReadBack::Different(_)), "{read_back:?}:\n{output}");
+    if read_back == ReadBack::Same {
+        let output = Source::decode(output.as_bytes()).expect("the template decodes");
+        let instrumented = parse(output.text()).expect("the template parses");
+        assert!(instrumented.comments.len() >= file.comments.len(), "the template keeps comments");
+    }
     Some(())
 }

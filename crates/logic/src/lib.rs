@@ -12,6 +12,7 @@
 //! ```
 
 mod arithmetic;
+mod bits;
 mod boolean;
 mod cases;
 mod linear;

@@ -9,7 +9,7 @@ use crate::Span;
 #[derive(Clone, Debug, Default)]
 pub struct File {
     pub decls: Vec<Decl>,
-    /// Every comment, in order.
+    /// Every comment, in order. An `#if` line, with any text that it leaves out, counts as one.
     pub comments: Vec<Span>,
 }
 
@@ -39,13 +39,33 @@ pub struct Decl {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub enum DeclKind {
-    Type { finite: bool, defs: Vec<TypeDef> },
-    Const { unique: bool, binding: Binding, parents: Option<Parents> },
+    Type {
+        finite: bool,
+        defs: Vec<TypeDef>,
+    },
+    Const {
+        unique: bool,
+        binding: Binding,
+        parents: Option<Parents>,
+    },
     Function(Function),
     Axiom(Expr),
     Var(Vec<Binding>),
     Procedure(Procedure),
     Implementation(Procedure),
+    Datatype(Datatype),
+    /// A declaration after `revealed`, `hideable` or `pure`.
+    Qualified(String, Box<Decl>),
+    /// A constant or function, and the axioms of its `uses` clause.
+    Uses(Box<Decl>, Vec<Decl>),
+}
+
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Datatype {
+    pub name: Ident,
+    pub type_params: Vec<Ident>,
+    pub constructors: Vec<(Ident, Vec<Binding>)>,
 }
 
 #[derive(Clone, Debug)]
@@ -107,6 +127,7 @@ pub enum SpecKind {
     Ensures(Expr),
     Invariant(Expr),
     Modifies(Vec<Ident>),
+    Measure(Vec<Expr>),
 }
 
 #[derive(Clone, Debug)]
@@ -176,6 +197,11 @@ pub enum StmtKind {
         thread: Option<Ident>,
         assignment: Assignment,
     },
+    /// An `if`, `goto`, `return` or assignment that has attributes.
+    Attributed(Vec<Attribute>, Box<Stmt>),
+    Measure(Vec<Attribute>, Vec<Expr>),
+    /// `hide`, `reveal`, `push` or `pop`, with the name or `*` that follows.
+    Hint(String, Option<Ident>),
 }
 
 #[derive(Clone, Debug)]
@@ -236,7 +262,7 @@ pub enum ExprKind {
     Bool(bool),
     /// An integer, real, bit-vector or float, as written.
     Number(String),
-    /// With its quotes. Only in attributes.
+    /// With its quotes.
     String(String),
     /// `*` as a guard or an argument.
     Star,
@@ -259,6 +285,21 @@ pub enum ExprKind {
     Struct(Vec<(Ident, Expr)>),
     Quantifier(Box<Quantifier>),
     Code(Box<Body>),
+    Let(Box<Let>),
+    /// `e->name`, or with a value `e->(name := value)`.
+    Member(Box<Expr>, String, Option<Box<Expr>>),
+    /// `e is Constructor`.
+    Is(Box<Expr>, String),
+}
+
+/// `(var names := values; body)`.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Let {
+    pub names: Vec<(Vec<Attribute>, Ident)>,
+    pub values: Vec<Expr>,
+    pub attributes: Vec<Attribute>,
+    pub body: Expr,
 }
 
 #[derive(Clone, Debug)]
@@ -362,6 +403,21 @@ impl BinOp {
     }
 }
 
+impl File {
+    /// The declarations, taken out of their qualifiers and `uses` clauses.
+    pub fn declarations(&self) -> Vec<&Decl> {
+        let (mut plain, mut rest) = (Vec::new(), Vec::from_iter(self.decls.iter().rev()));
+        while let Some(decl) = rest.pop() {
+            match &decl.kind {
+                DeclKind::Qualified(_, inner) => rest.push(inner),
+                DeclKind::Uses(inner, axioms) => rest.extend(axioms.iter().rev().chain([&**inner])),
+                _ => plain.push(decl),
+            }
+        }
+        plain
+    }
+}
+
 impl Block {
     /// Calls `visit` on every statement, nested ones too.
     pub fn walk<'a>(&'a self, visit: &mut dyn FnMut(&'a Stmt)) {
@@ -375,6 +431,7 @@ impl Stmt {
         visit(self);
         match &self.kind {
             StmtKind::While { body, .. } | StmtKind::Atomic(body) => body.walk(visit),
+            StmtKind::Attributed(_, inner) => inner.walk(visit),
             StmtKind::If { then, otherwise, .. } => {
                 then.walk(visit);
                 match otherwise {

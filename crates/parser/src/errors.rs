@@ -4,7 +4,7 @@ use pest::error::{Error, ErrorVariant, InputLocation};
 
 use crate::build::Rule;
 use crate::scan::{is_keyword, is_name_char};
-use crate::{Diagnostic, Span};
+use crate::{Diagnostic, Span, habits};
 
 /// What to say was expected; the first rule that was tried wins.
 const EXPECTED: [(Rule, &str); 19] = [
@@ -70,6 +70,9 @@ pub(crate) fn explain(code: &str, error: &Error<Rule>) -> Diagnostic {
     let error = Diagnostic::at(span, format!("syntax error: expected {expected}, found {found}"));
 
     let at_top_level = tried.contains(&Rule::EOI) || tried.contains(&Rule::file);
+    if let Some(habit) = habits::recognise(code, at, at_top_level) {
+        return habit;
+    }
     let previous = &before[before.trim_end_matches(is_name_char).len()..];
     let after = rest[token.len()..].trim_start();
     if at_top_level
@@ -92,7 +95,7 @@ pub(crate) fn explain(code: &str, error: &Error<Rule>) -> Diagnostic {
         error.help(if expected == "`:=`" { "assignment is written `:=`" } else { "equality is written `==`" })
     } else if expected == "`;`" {
         Diagnostic { span: Some(end_of_previous), ..error }.help("add `;` here")
-    } else if token == "(" && expected == "`:=`" {
+    } else if expected == "`:=`" && (token == "(" || before.ends_with(')')) {
         error.help("a procedure call starts with `call`")
     } else if token.is_empty() && tried.contains(&Rule::close_brace) {
         error.help("a `{` is still open; add the missing `}`")

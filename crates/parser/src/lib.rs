@@ -1,4 +1,4 @@
-//! Reads Boogie 2, in Microsoft's dialect and in Ultimate's, plus the synchronous statement.
+//! Reads Boogie 2 and 3, in Microsoft's dialect and in Ultimate's, plus the synchronous statement.
 //!
 //! The grammar accepts more than sleepify models, so that later stages can name what they refuse.
 //! The crate knows nothing of threads or types.
@@ -15,8 +15,10 @@
 
 pub mod ast;
 mod build;
+mod conditional;
 mod diagnostic;
 mod errors;
+mod habits;
 mod scan;
 mod source;
 

@@ -1,5 +1,6 @@
 //! One pass before the grammar: it finds the comments and bounds the nesting.
 
+use crate::conditional::Conditionals;
 use crate::{Diagnostic, Span};
 
 /// How deep brackets, blocks and `else if` chains may nest. The grammar recurses on them.
@@ -13,9 +14,11 @@ const KEYWORDS: &str = "assert assume axiom bool break call const else ensures e
     goto havoc if implementation int invariant modifies old procedure real requires return returns then true type \
     unique var where while";
 
-/// Keywords of one dialect only, which the grammar also accepts as names.
-const DIALECT_KEYWORDS: &str = "assign async atomic complete div extends finite fork join lambda mod par yield \
-    rmode RNA RNE RTN RTP RTZ";
+/// Words that only Ultimate, Boogie 2 or Boogie 3 reserves. The grammar also accepts them as names.
+const DIALECT_KEYWORDS: &str = "action asserts assign async atomic both complete creates datatype div extends \
+    finite fork hide hideable is join lambda left measure mod par pop preserves pure push refines regex reveal \
+    revealed right rmode string uses yield RNA RNE RTN RTP RTZ roundNearestTiesToAway roundNearestTiesToEven \
+    roundTowardNegative roundTowardPositive roundTowardZero";
 
 pub(crate) fn is_keyword(word: &str) -> bool {
     KEYWORDS.split(' ').any(|keyword| keyword == word)
@@ -23,8 +26,11 @@ pub(crate) fn is_keyword(word: &str) -> bool {
 
 /// Whether Microsoft Boogie or Ultimate would refuse `word` as a name.
 pub fn is_reserved(word: &str) -> bool {
-    let bit_vector = word.strip_prefix("bv").is_some_and(|width| width.parse::<u32>().is_ok());
-    bit_vector || is_keyword(word) || DIALECT_KEYWORDS.split(' ').any(|keyword| keyword == word)
+    let is_number = |digits: &str| digits.parse::<u32>().is_ok();
+    let bit_vector = word.strip_prefix("bv").is_some_and(is_number);
+    let format = word.strip_prefix("float").and_then(|format| format.split_once('e'));
+    let float = format.is_some_and(|(significand, exponent)| is_number(significand) && is_number(exponent));
+    bit_vector || float || is_keyword(word) || DIALECT_KEYWORDS.split(' ').any(|keyword| keyword == word)
 }
 
 pub(crate) fn is_name_char(c: char) -> bool {
@@ -59,10 +65,18 @@ fn string_end(bytes: &[u8], start: usize) -> usize {
 
 fn find_comments(text: &str, nested: bool) -> Result<Vec<Span>, Diagnostic> {
     let (bytes, mut comments, mut at) = (text.as_bytes(), Vec::new(), 0);
+    let mut conditionals = Conditionals::new(text);
     while at < bytes.len() {
         let start = at;
         match &bytes[at..] {
             [b'"', ..] => at = string_end(bytes, at),
+            [b'#', ..] => match conditionals.skip(at)? {
+                Some(skipped) => {
+                    at = skipped.end;
+                    comments.push(skipped);
+                }
+                None => at += 1,
+            },
             [b'/', b'/', ..] => {
                 at = text[at..].find('\n').map_or(text.len(), |length| at + length);
                 comments.push(Span::new(start, at));
@@ -87,6 +101,7 @@ fn find_comments(text: &str, nested: bool) -> Result<Vec<Span>, Diagnostic> {
             _ => at += 1,
         }
     }
+    conditionals.finish()?;
     Ok(comments)
 }
 

@@ -7,6 +7,28 @@ use crate::{Diagnostic, Span};
 /// The largest file that is read.
 pub const MAX_FILE_BYTES: usize = 16 << 20;
 
+/// In UTF-8 with stray bytes, byte `n` is read as this private-use character plus `n`.
+const STRAY_BYTES: u32 = 0x10_FF00;
+
+fn stray_byte(c: char) -> Option<u8> {
+    u8::try_from(u32::from(c).checked_sub(STRAY_BYTES)?).ok()
+}
+
+/// The text of `bytes`, if they are more like damaged UTF-8 than like a code page.
+fn damaged_utf8(bytes: &[u8]) -> Option<String> {
+    let (mut text, mut intact, mut damaged) = (String::new(), 0, 0);
+    for chunk in bytes.utf8_chunks() {
+        if chunk.valid().chars().any(|c| stray_byte(c).is_some()) {
+            return None;
+        }
+        intact += chunk.valid().chars().filter(|c| !c.is_ascii()).count();
+        damaged += usize::from(!chunk.invalid().is_empty());
+        text.push_str(chunk.valid());
+        text.extend(chunk.invalid().iter().filter_map(|&byte| char::from_u32(STRAY_BYTES + u32::from(byte))));
+    }
+    (intact >= damaged).then_some(text)
+}
+
 /// A decoded file. Its text has `\n` for every line end; the original ones are remembered.
 #[derive(Clone, Debug)]
 pub struct Source {
@@ -15,21 +37,34 @@ pub struct Source {
     line_ends: Vec<(usize, &'static str)>,
     encoding: &'static Encoding,
     byte_order_mark: bool,
+    /// Whether the file is UTF-8 but for some bytes.
+    damaged: bool,
 }
 
 impl Source {
-    /// Decodes UTF-8 or UTF-16, with or without a byte-order mark, or else Windows-1252.
+    /// Decodes UTF-8 or UTF-16, with or without a byte-order mark. Any other text is read byte by
+    /// byte, so that [`Self::encode`] gives its bytes back.
     pub fn decode(bytes: &[u8]) -> Result<Self, Diagnostic> {
         if bytes.len() > MAX_FILE_BYTES {
             return Err(Diagnostic::limit(None, "the file size in bytes", MAX_FILE_BYTES));
         }
-        let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| match bytes {
+        let (mut encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| match bytes {
             [1..=255, 0, ..] => (UTF_16LE, 0),
             [0, 1..=255, ..] => (UTF_16BE, 0),
-            _ if std::str::from_utf8(bytes).is_ok() => (UTF_8, 0),
-            _ => (WINDOWS_1252, 0),
+            _ => (UTF_8, 0),
         });
-        let (decoded, _) = encoding.decode_without_bom_handling(&bytes[mark..]);
+        let (mut decoded, is_malformed) = encoding.decode_without_bom_handling(&bytes[mark..]);
+        let mut damaged = false;
+        if is_malformed && encoding == UTF_8 {
+            match damaged_utf8(&bytes[mark..]) {
+                Some(text) => (decoded, damaged) = (text.into(), true),
+                // This code page has a character for every byte.
+                None => {
+                    (encoding, decoded) =
+                        (WINDOWS_1252, WINDOWS_1252.decode_without_bom_handling(&bytes[mark..]).0)
+                }
+            }
+        }
         if decoded.contains('\0') {
             return Err(Diagnostic::general("this is a binary file, not Boogie text")
                 .help("pass a `.bpl` file saved as UTF-8, UTF-16 or Windows-1252"));
@@ -44,7 +79,7 @@ impl Source {
             rest = &rest[at + end.len()..];
         }
         text.push_str(rest);
-        Ok(Self { text, line_ends, encoding, byte_order_mark: mark > 0 })
+        Ok(Self { text, line_ends, encoding, byte_order_mark: mark > 0, damaged })
     }
 
     /// The text that spans refer to.
@@ -54,7 +89,7 @@ impl Source {
 
     /// Whether the file was not Unicode, so that its encoding is a guess.
     pub fn is_legacy(&self) -> bool {
-        self.encoding == WINDOWS_1252
+        self.encoding == WINDOWS_1252 || self.damaged
     }
 
     /// The line, counted from 1, on which `span` starts.
@@ -98,7 +133,18 @@ impl Source {
 
     /// `text` as this file would store it, for tools that compare bytes. UTF-16 becomes UTF-8.
     pub fn encode(&self, text: &str) -> Vec<u8> {
-        let mark = if self.byte_order_mark && self.encoding == UTF_8 { "\u{feff}" } else { "" };
-        [mark.as_bytes(), &self.encoding.encode(text).0].concat()
+        let is_utf16 = self.encoding == UTF_16LE || self.encoding == UTF_16BE;
+        let mut bytes = Vec::from(if self.byte_order_mark && !is_utf16 { "\u{feff}" } else { "" });
+        if !self.damaged {
+            bytes.extend_from_slice(&self.encoding.encode(text).0);
+            return bytes;
+        }
+        for c in text.chars() {
+            match stray_byte(c) {
+                Some(byte) => bytes.push(byte),
+                None => bytes.extend_from_slice(c.encode_utf8(&mut [0; 4]).as_bytes()),
+            }
+        }
+        bytes
     }
 }

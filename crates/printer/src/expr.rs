@@ -1,7 +1,7 @@
 //! Expressions and types, each on one line, with the parentheses they need.
 
 use sleepify_parser::ast::{
-    Attribute, BinOp, Binder, Binding, Expr, ExprKind, Ident, Quantifier, Type, TypeKind,
+    Attribute, BinOp, Binder, Binding, Expr, ExprKind, Ident, Let, Quantifier, Type, TypeKind,
 };
 
 /// Precedences above those of the binary operators.
@@ -73,7 +73,7 @@ pub fn type_text(ty: &Type) -> String {
 
 fn precedence(expr: &Expr) -> u8 {
     match &expr.kind {
-        ExprKind::Conditional(_) | ExprKind::Coercion(..) => 0,
+        ExprKind::Conditional(_) | ExprKind::Coercion(..) | ExprKind::Is(..) => 0,
         ExprKind::Binary(op, ..) => op.precedence(),
         ExprKind::Not(_) | ExprKind::Negate(_) => PREFIX,
         _ => POSTFIX,
@@ -98,6 +98,11 @@ fn write(out: &mut String, expr: &Expr, context: u8) {
         }
         ExprKind::Extract(bits, high, low) => postfix(bits, format!("[{high}:{low}]")),
         ExprKind::Field(record, name) => postfix(record, format!("!{name}")),
+        ExprKind::Member(record, name, None) => postfix(record, format!("->{name}")),
+        ExprKind::Member(record, name, Some(value)) => {
+            postfix(record, format!("->({name} := {})", expr_text(value)))
+        }
+        ExprKind::Is(value, constructor) => postfix(value, format!(" is {constructor}")),
         ExprKind::Coercion(value, ty) => postfix(value, format!(": {}", type_text(ty))),
         ExprKind::Not(operand) | ExprKind::Negate(operand) => {
             out.push(if matches!(expr.kind, ExprKind::Not(_)) { '!' } else { '-' });
@@ -138,9 +143,15 @@ fn primary(kind: &ExprKind) -> String {
             format!("{{ {} }}", list(fields, |(name, value)| format!("{}: {}", name.text, expr_text(value))))
         }
         ExprKind::Quantifier(quantifier) => quantified(quantifier),
+        ExprKind::Let(definitions) => let_text(definitions),
         ExprKind::Code(body) => format!("|{{ {} }}|", crate::format::one_line(body)),
         _ => "*".to_owned(),
     }
+}
+
+fn let_text(Let { names, values, attributes: marks, body, .. }: &Let) -> String {
+    let names = list(names, |(marks, name)| attributes(marks) + &name.text);
+    format!("(var {names} := {}; {}{})", exprs(values), attributes(marks), expr_text(body))
 }
 
 fn quantified(quantifier: &Quantifier) -> String {

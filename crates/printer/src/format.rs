@@ -1,8 +1,8 @@
 //! Declarations and statements.
 
 use sleepify_parser::ast::{
-    Assignment, Block, Body, Call, Decl, DeclKind, Else, File, Function, Parents, Procedure, Spec, SpecKind,
-    Stmt, StmtKind, TypeDef,
+    Assignment, Block, Body, Call, Datatype, Decl, DeclKind, Else, File, Function, Parents, Procedure, Spec,
+    SpecKind, Stmt, StmtKind, TypeDef,
 };
 
 use crate::expr::{attributes, binding, expr_text, exprs, flag, list, names, type_params, type_text};
@@ -26,30 +26,31 @@ pub(crate) fn one_line(body: &Body) -> String {
 
 impl Layout<'_> {
     fn decl(&mut self, decl: &Decl) {
-        let marks = attributes(&decl.attributes);
-        let text = match &decl.kind {
-            DeclKind::Type { finite, defs } => {
-                format!("type {marks}{}{};", flag(*finite, "finite"), list(defs, type_def))
-            }
-            DeclKind::Const { unique, binding: names, parents } => {
-                let parents = parents.as_ref().map(extends).unwrap_or_default();
-                format!("const {marks}{}{}{parents};", flag(*unique, "unique"), binding(names))
-            }
-            DeclKind::Axiom(condition) => format!("axiom {marks}{};", expr_text(condition)),
-            DeclKind::Var(bindings) => format!("var {marks}{};", list(bindings, binding)),
-            DeclKind::Function(function) => format!("function {marks}{}", function_text(function)),
-            DeclKind::Procedure(procedure) => {
-                return self.procedure(decl, format!("procedure {marks}"), procedure);
-            }
-            DeclKind::Implementation(body) => {
-                return self.procedure(decl, format!("implementation {marks}"), body);
-            }
-            _ => return,
-        };
-        self.line(decl.span.start, &text);
+        self.qualified_decl(decl, decl.span.start, "");
     }
 
-    fn procedure(&mut self, decl: &Decl, mut header: String, procedure: &Procedure) {
+    /// `decl` after `qualifier`, which starts at `at`.
+    fn qualified_decl(&mut self, decl: &Decl, at: usize, qualifier: &str) {
+        let marks = attributes(&decl.attributes);
+        match &decl.kind {
+            DeclKind::Procedure(procedure) => {
+                self.procedure(at, format!("{qualifier}procedure {marks}"), procedure)
+            }
+            DeclKind::Implementation(body) => self.procedure(at, format!("implementation {marks}"), body),
+            DeclKind::Qualified(word, inner) => self.qualified_decl(inner, at, &format!("{word} ")),
+            DeclKind::Uses(inner, axioms) => {
+                self.line(at, &format!("{qualifier}{} uses {{", decl_text(inner).trim_end_matches(';')));
+                self.depth += 1;
+                axioms.iter().for_each(|axiom| self.decl(axiom));
+                self.comments_before(decl.span.end);
+                self.depth -= 1;
+                self.brace("}");
+            }
+            _ => self.line(at, &format!("{qualifier}{}", decl_text(decl))),
+        }
+    }
+
+    fn procedure(&mut self, at: usize, mut header: String, procedure: &Procedure) {
         let Procedure { name, type_params: params, inputs, outputs, specs, body } = procedure;
         header += &format!("{}{}({})", name.text, type_params(params), list(inputs, binding));
         if !outputs.is_empty() {
@@ -58,7 +59,7 @@ impl Layout<'_> {
         if body.is_none() {
             header.push(';');
         }
-        self.line(decl.span.start, &header);
+        self.line(at, &header);
         self.specs(specs);
         if let Some(Body { locals, block }) = body {
             self.comments_before(block.span.start);
@@ -78,6 +79,7 @@ impl Layout<'_> {
                 SpecKind::Ensures(condition) => ("ensures", expr_text(condition)),
                 SpecKind::Invariant(condition) => ("invariant", expr_text(condition)),
                 SpecKind::Modifies(globals) => ("modifies", names(globals)),
+                SpecKind::Measure(values) => ("measure", exprs(values)),
                 _ => continue,
             };
             let text =
@@ -98,7 +100,8 @@ impl Layout<'_> {
 
     fn stmt(&mut self, stmt: &Stmt) {
         let at = stmt.span.start;
-        match &stmt.kind {
+        let (marks, kind) = unwrapped(stmt);
+        match kind {
             StmtKind::If { .. } => {
                 self.line(at, "");
                 self.if_chain(stmt);
@@ -119,13 +122,13 @@ impl Layout<'_> {
                 self.rest_of_block(body);
             }
             StmtKind::Label(label) => self.line(at, &format!("{}:", label.text)),
-            simple => self.line(at, &format!("{};", simple_text(simple).trim_end())),
+            simple => self.line(at, &format!("{};", simple_text(simple, &marks).trim_end())),
         }
     }
 
     fn if_chain(&mut self, stmt: &Stmt) {
-        let StmtKind::If { guard, then, otherwise } = &stmt.kind else { return };
-        self.append(&format!("if ({}) {{", expr_text(guard)));
+        let (marks, StmtKind::If { guard, then, otherwise }) = unwrapped(stmt) else { return };
+        self.append(&format!("if {marks}({}) {{", expr_text(guard)));
         self.rest_of_block(then);
         match otherwise {
             Some(Else::Block(block)) => {
@@ -141,15 +144,47 @@ impl Layout<'_> {
     }
 }
 
-fn simple_text(kind: &StmtKind) -> String {
+/// The attributes that a statement is wrapped in, and the statement.
+fn unwrapped(stmt: &Stmt) -> (String, &StmtKind) {
+    match &stmt.kind {
+        StmtKind::Attributed(marks, inner) => (attributes(marks), &inner.kind),
+        kind => (String::new(), kind),
+    }
+}
+
+/// A declaration that fits on one line.
+fn decl_text(decl: &Decl) -> String {
+    let marks = attributes(&decl.attributes);
+    match &decl.kind {
+        DeclKind::Type { finite, defs } => {
+            format!("type {marks}{}{};", flag(*finite, "finite"), list(defs, type_def))
+        }
+        DeclKind::Const { unique, binding: names, parents } => {
+            let parents = parents.as_ref().map(extends).unwrap_or_default();
+            format!("const {marks}{}{}{parents};", flag(*unique, "unique"), binding(names))
+        }
+        DeclKind::Axiom(condition) => format!("axiom {marks}{};", expr_text(condition)),
+        DeclKind::Var(bindings) => format!("var {marks}{};", list(bindings, binding)),
+        DeclKind::Function(function) => format!("function {marks}{}", function_text(function)),
+        DeclKind::Datatype(Datatype { name, type_params: params, constructors, .. }) => {
+            let constructors =
+                list(constructors, |(name, fields)| format!("{}({})", name.text, list(fields, binding)));
+            format!("datatype {marks}{}{} {{ {constructors} }}", name.text, type_params(params))
+        }
+        _ => String::new(),
+    }
+}
+
+/// `outer` are the attributes that the statement is wrapped in.
+fn simple_text(kind: &StmtKind, outer: &str) -> String {
     match kind {
         StmtKind::Assert(marks, condition) => format!("assert {}{}", attributes(marks), expr_text(condition)),
         StmtKind::Assume(marks, condition) => format!("assume {}{}", attributes(marks), expr_text(condition)),
         StmtKind::Havoc(variables) => format!("havoc {}", names(variables)),
-        StmtKind::Assign(assignment) => assignment_text(assignment),
+        StmtKind::Assign(assignment) => assignment_text(assignment, outer),
         StmtKind::Break(label) => format!("break {}", names(label.as_slice())),
-        StmtKind::Return(value) => format!("return {}", exprs(value.as_slice())),
-        StmtKind::Goto(labels) => format!("goto {}", names(labels)),
+        StmtKind::Return(value) => format!("return {outer}{}", exprs(value.as_slice())),
+        StmtKind::Goto(labels) => format!("goto {outer}{}", names(labels)),
         StmtKind::Call { attributes: marks, asynchronous, free, forall, call } => {
             let before = flag(*asynchronous, "async") + &flag(*free, "free");
             format!("{before}call {}{}{}", attributes(marks), flag(*forall, "forall"), call_text(call))
@@ -168,14 +203,16 @@ fn simple_text(kind: &StmtKind) -> String {
         }
         StmtKind::Synchronous { other, running, thread, assignment } => {
             let thread = thread.as_ref().map(|name| format!(" in {}", name.text)).unwrap_or_default();
-            format!("for {} != {}{thread}: {}", other.text, running.text, assignment_text(assignment))
+            format!("for {} != {}{thread}: {}", other.text, running.text, assignment_text(assignment, ""))
         }
+        StmtKind::Measure(marks, values) => format!("measure {}{}", attributes(marks), exprs(values)),
+        StmtKind::Hint(keyword, subject) => format!("{keyword} {}", names(subject.as_slice())),
         _ => "yield".to_owned(),
     }
 }
 
-fn assignment_text(assignment: &Assignment) -> String {
-    format!("{} := {}", exprs(&assignment.targets), exprs(&assignment.values))
+fn assignment_text(assignment: &Assignment, marks: &str) -> String {
+    format!("{} := {marks}{}", exprs(&assignment.targets), exprs(&assignment.values))
 }
 
 fn call_text(call: &Call) -> String {

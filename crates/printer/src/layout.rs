@@ -7,7 +7,7 @@ pub(crate) struct Layout<'a> {
     /// The comments not yet written.
     comments: &'a [Span],
     out: String,
-    /// Whether the last line ends in a `//` comment, so that nothing more fits on it.
+    /// Whether the last line ends in a `//` comment or a directive, so that nothing more fits on it.
     line_is_closed: bool,
     pub(crate) depth: usize,
 }
@@ -27,12 +27,12 @@ impl<'a> Layout<'a> {
     pub(crate) fn comments_before(&mut self, at: usize) {
         while let Some((comment, rest)) = self.comments.split_first().filter(|(first, _)| first.start < at) {
             self.comments = rest;
-            let text = comment.of(self.source).trim_end();
+            let text = comment.of(self.source).trim_ascii_end();
             match self.line_ends_before(comment.start) {
-                0 if !self.line_is_closed => self.out.extend([" ", text]),
+                0 if !self.line_is_closed && !text.starts_with('#') => self.out.extend([" ", text]),
                 line_ends => self.start_line(text, line_ends > 1),
             }
-            self.line_is_closed = text.starts_with("//");
+            self.line_is_closed = !text.starts_with("/*");
         }
     }
 

@@ -30,7 +30,7 @@ pub use ashcroft::{Ashcroft, Place, View, in_slot, slot_of};
 pub use cells::{cells, path};
 pub use counter::Counter;
 pub use interpreter::{Interpreter, State, ThreadState};
-pub use lower::{Roles, lower};
+pub use lower::{Dialect, Roles, lower, lower_in_dialect};
 pub use model::{
     Assertion, Function, Location, LocationId, Program, Step, StepId, StepKind, Thread, ThreadId, ThreadKind,
 };

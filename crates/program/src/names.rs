@@ -11,6 +11,11 @@ pub struct Names {
     used: BTreeMap<String, usize>,
 }
 
+/// A leading backslash would not be part of a new name once that is read back.
+fn unescaped(base: &str) -> &str {
+    base.trim_start_matches('\\')
+}
+
 impl Names {
     /// Marks `name` as used.
     pub fn reserve(&mut self, name: &str) {
@@ -20,7 +25,7 @@ impl Names {
     /// `base`, or else `base_1`, `base_2` and so on: the first that is neither used nor a keyword.
     pub fn fresh(&mut self, base: &str) -> String {
         let (name, number) = self.next(base);
-        self.used.insert(base.to_owned(), number);
+        self.used.insert(unescaped(base).to_owned(), number);
         self.reserve(&name);
         name
     }
@@ -31,6 +36,7 @@ impl Names {
     }
 
     fn next(&self, base: &str) -> (String, usize) {
+        let base = unescaped(base);
         let (mut name, mut number) = (base.to_owned(), self.used.get(base).copied().unwrap_or(0));
         while self.used.contains_key(&name) || is_reserved(&name) {
             number += 1;

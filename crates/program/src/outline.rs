@@ -3,9 +3,9 @@
 use std::collections::BTreeMap;
 
 use sleepify_logic::{Term, Var};
-use sleepify_parser::Span;
+use sleepify_parser::{Diagnostic, Span};
 
-use crate::{Assertion, StepId};
+use crate::{Assertion, Dialect, StepId};
 
 /// The link between a program and the file it was lowered from.
 #[derive(Clone, Debug)]
@@ -23,6 +23,14 @@ pub struct Outline {
     pub inferred: bool,
     /// Whether the file divides integers with `/` and `%`.
     pub slash_division: bool,
+    /// The dialect, if the other would give the file another meaning and this one is known to be meant.
+    pub dialect: Option<Dialect>,
+    /// Whether `modifies` clauses are required. They are not in a file that has globals and no such clause.
+    pub has_modifies: bool,
+    /// The declarations that do not count, such as an `{:extern}` one that another replaces.
+    pub void: Vec<Span>,
+    /// What the file says to no effect, or may mean otherwise.
+    pub warnings: Vec<Diagnostic>,
 }
 
 /// The structure of one thread procedure.
@@ -49,6 +57,8 @@ pub struct ThreadOutline {
     pub new_locals: Vec<Var>,
     /// The locals that have the name of a global, each with every place that names it.
     pub hiding: BTreeMap<Var, Vec<Span>>,
+    /// The locals that the file declares as `{:thread_local}` globals.
+    pub thread_locals: Vec<Var>,
 }
 
 /// A step as written, before it is known whether it can run.

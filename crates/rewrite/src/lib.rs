@@ -28,4 +28,4 @@ pub use commutativity::{Commutativity, as_other};
 pub use preference::Order;
 pub use reduction::{Mover, Options, Reduction, Sleeper};
 pub use sleep::Ghosts;
-pub use template::{SourceNames, template};
+pub use template::{ReadBack, SourceNames, checked_template, template};

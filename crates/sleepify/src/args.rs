@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use clap::{Args, Parser, Subcommand, ValueEnum, ValueHint};
 use sleepify_chc::{Engine, MAX_WIDTH, Predicates, Sleep};
-use sleepify_program::Roles;
+use sleepify_program::{Dialect, Roles};
 use sleepify_rewrite::{Commutativity, Options, Order};
 use sleepify_smt::HornSolver;
 
@@ -98,7 +98,7 @@ pub enum Command {
 }
 
 #[derive(Args)]
-#[command(next_help_heading = "Threads")]
+#[command(next_help_heading = "Reading the file")]
 pub struct Threads {
     /// Run procedure NAME in any number of threads
     #[arg(long, value_name = "NAME")]
@@ -106,6 +106,9 @@ pub struct Threads {
     /// Run procedure NAME in exactly one thread
     #[arg(long, value_name = "NAME")]
     single: Vec<String>,
+    /// What / means on two integers: ultimate (integer division) or microsoft (a real)
+    #[arg(long)]
+    pub dialect: Option<Dialect>,
 }
 
 impl Threads {

@@ -1,6 +1,6 @@
-//! Exit codes, and errors as the user sees them.
+//! Exit codes, and errors and warnings as the user sees them.
 
-use codespan_reporting::diagnostic::{Diagnostic as Report, Label};
+use codespan_reporting::diagnostic::{Diagnostic as Report, Label, Severity};
 use codespan_reporting::files::SimpleFile;
 use codespan_reporting::term::termcolor::Buffer;
 use codespan_reporting::term::{self, Config};
@@ -49,42 +49,49 @@ impl Failure {
 
     /// Bad input in the file called `name`.
     pub fn in_file(name: &str, source: Option<&Source>, error: &Diagnostic) -> Self {
-        let text = source.map_or("", Source::text);
         let line = source.zip(error.span).map(|(source, span)| source.line(span));
-        let quoted = error
-            .span
-            .zip(line)
-            .filter(|(_, line)| text.lines().nth(line - 1).is_none_or(|line| line.len() <= MAX_QUOTED_LINE));
-        let mut report =
-            Report::error().with_notes(error.help.iter().map(|help| format!("help: {help}")).collect());
-        report = match (quoted, line) {
-            (Some((span, _)), _) => {
-                let first_line =
-                    Span::new(span.start, span.start + span.of(text).lines().next().map_or(0, str::len));
-                report
-                    .with_message(&error.message)
-                    .with_label(Label::primary((), first_line.start..first_line.end))
-            }
-            (None, Some(line)) => report.with_message(format!("{name}:{line}: {}", error.message)),
-            (None, None) if name.is_empty() => report.with_message(&error.message),
-            (None, None) => report.with_message(format!("{name}: {}", error.message)),
-        };
-        let mut buffer =
-            if output::is_coloured(&std::io::stderr()) { Buffer::ansi() } else { Buffer::no_color() };
-        // Escape sequences in the file must not reach the terminal. The length stays the same.
-        let file = SimpleFile::new(
-            name,
-            text.replace(|c: char| c.is_ascii_control() && c != '\n' && c != '\t', " "),
-        );
-        let text = match term::emit_to_write_style(&mut buffer, &Config::default(), &file, &report) {
-            Ok(()) => buffer.into_inner(),
-            Err(_) => format!("error: {name}: {}\n", error.message).into_bytes(),
-        };
+        let text = render(Severity::Error, name, source, error);
         Self { exit: Exit::BadInput, message: error.message.clone(), line, text }
     }
 
     pub fn report(&self) -> Exit {
         output::note(String::from_utf8_lossy(&self.text).trim_end());
         self.exit
+    }
+}
+
+pub fn warn(name: &str, source: &Source, warning: &Diagnostic) {
+    output::note(String::from_utf8_lossy(&render(Severity::Warning, name, Some(source), warning)).trim_end());
+}
+
+fn render(severity: Severity, name: &str, source: Option<&Source>, error: &Diagnostic) -> Vec<u8> {
+    let text = source.map_or("", Source::text);
+    let line = source.zip(error.span).map(|(source, span)| source.line(span));
+    let quoted = error
+        .span
+        .zip(line)
+        .filter(|(_, line)| text.lines().nth(line - 1).is_none_or(|line| line.len() <= MAX_QUOTED_LINE));
+    let mut report =
+        Report::new(severity).with_notes(error.help.iter().map(|help| format!("help: {help}")).collect());
+    report = match (quoted, line) {
+        (Some((span, _)), _) => {
+            let first_line =
+                Span::new(span.start, span.start + span.of(text).lines().next().map_or(0, str::len));
+            report
+                .with_message(&error.message)
+                .with_label(Label::primary((), first_line.start..first_line.end))
+        }
+        (None, Some(line)) => report.with_message(format!("{name}:{line}: {}", error.message)),
+        (None, None) if name.is_empty() => report.with_message(&error.message),
+        (None, None) => report.with_message(format!("{name}: {}", error.message)),
+    };
+    let mut buffer =
+        if output::is_coloured(&std::io::stderr()) { Buffer::ansi() } else { Buffer::no_color() };
+    // Escape sequences in the file must not reach the terminal. The length stays the same.
+    let file =
+        SimpleFile::new(name, text.replace(|c: char| c.is_ascii_control() && c != '\n' && c != '\t', " "));
+    match term::emit_to_write_style(&mut buffer, &Config::default(), &file, &report) {
+        Ok(()) => buffer.into_inner(),
+        Err(_) => format!("{name}: {}\n", error.message).into_bytes(),
     }
 }

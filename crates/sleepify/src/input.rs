@@ -6,10 +6,10 @@ use std::path::Path;
 use sleepify_parser::ast::File;
 use sleepify_parser::{Diagnostic, MAX_FILE_BYTES, Source, parse};
 use sleepify_program::outline::Outline;
-use sleepify_program::{Program, lower};
+use sleepify_program::{Program, lower_in_dialect};
 
 use crate::args::Threads;
-use crate::failure::{Failure, Result};
+use crate::failure::{self, Failure, Result};
 use crate::output;
 
 /// A parsed file.
@@ -65,7 +65,7 @@ impl Input {
         })?;
         if source.is_legacy() {
             output::note(&format!(
-                "note: {name} is not UTF-8, and was read as Windows-1252; convert it if its comments look wrong"
+                "note: {name} is not valid UTF-8; its other bytes are kept as they are, and names are read as Windows-1252"
             ));
         }
         Ok(Self { name, source, file })
@@ -82,7 +82,21 @@ impl Input {
                     .help("write a thread as `procedure thread() { ... }`"),
             ));
         }
-        lower(&self.file, &threads.roles()).map_err(|error| self.failure(&error))
+        let (program, outline) = lower_in_dialect(&self.file, &threads.roles(), threads.dialect)
+            .map_err(|error| self.failure(&error))?;
+        for warning in &outline.warnings {
+            self.warn(warning);
+        }
+        Ok((program, outline))
+    }
+
+    pub fn warn(&self, warning: &Diagnostic) {
+        failure::warn(&self.name, &self.source, warning);
+    }
+
+    /// Boogie text made from this file. If that was not Unicode, what it copied keeps its bytes.
+    pub fn encode(&self, text: String) -> Vec<u8> {
+        if self.source.is_legacy() { self.source.encode(&text) } else { text.into_bytes() }
     }
 
     /// Like [`Self::program`], with a warning if the initial conditions plainly contradict each other.

@@ -1,11 +1,17 @@
 //! Writing results and notes.
 
-use std::fs;
+use std::fs::{self, File, Metadata, OpenOptions};
 use std::io::{self, ErrorKind, IsTerminal, Write};
-use std::os::unix::fs::PermissionsExt;
-use std::path::Path;
+use std::os::fd::AsFd;
+use std::os::unix::fs::{MetadataExt, PermissionsExt, fchown};
+use std::path::{Path, PathBuf};
+
+use tempfile::NamedTempFile;
 
 use crate::failure::{Failure, Result};
+
+/// The system gives up on a longer chain of symbolic links too.
+const MAX_LINKS: usize = 40;
 
 pub fn is_coloured(stream: &impl IsTerminal) -> bool {
     stream.is_terminal() && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty())
@@ -29,7 +35,9 @@ pub fn print(bytes: impl AsRef<[u8]>) -> Result<()> {
 
 /// Writes to the file at `path`, or else to stdout.
 pub fn write(path: Option<&Path>, bytes: impl AsRef<[u8]>) -> Result<()> {
-    let Some(path) = path.filter(|path| *path != Path::new("-")) else { return print(bytes) };
+    let Some(path) = path.filter(|path| *path != Path::new("-") && !is_open_as(path, io::stdout())) else {
+        return print(bytes);
+    };
     replace(path, bytes.as_ref()).map_err(|error| {
         let message = format!("cannot write {}: {}", path.display(), error.kind());
         match error.kind() {
@@ -37,26 +45,79 @@ pub fn write(path: Option<&Path>, bytes: impl AsRef<[u8]>) -> Result<()> {
             | ErrorKind::IsADirectory
             | ErrorKind::NotADirectory
             | ErrorKind::PermissionDenied => {
-                Failure::usage(message, "name a file in a folder that exists and that you can write to")
+                Failure::usage(message, "name a file that you can write to, in a folder that exists")
             }
             _ => Failure::system(message),
         }
     })
 }
 
-/// Replaces a regular file in one step, so that a failure leaves it whole.
-fn replace(path: &Path, bytes: &[u8]) -> io::Result<()> {
-    let existing = fs::metadata(path).ok();
-    if existing.as_ref().is_some_and(|existing| !existing.is_file()) {
-        return fs::write(path, bytes);
+/// Whether `path` leads to the file that `stream` writes to.
+fn is_open_as(path: &Path, stream: impl AsFd) -> bool {
+    let open = stream.as_fd().try_clone_to_owned().and_then(|descriptor| File::from(descriptor).metadata());
+    let identity = |file: Metadata| (file.dev(), file.ino());
+    open.is_ok_and(|open| fs::metadata(path).map(identity).ok() == Some(identity(open)))
+}
+
+/// Where the links at `path` end, whether or not a file is there. `None` for an open descriptor.
+fn destination(path: &Path) -> io::Result<Option<PathBuf>> {
+    let mut path = std::path::absolute(path)?;
+    for _ in 0..MAX_LINKS {
+        let folder = fs::canonicalize(path.parent().unwrap_or(&path))?;
+        if folder.ends_with("fd") && (folder.starts_with("/proc") || folder.starts_with("/dev")) {
+            return Ok(None);
+        }
+        match fs::read_link(&path) {
+            Ok(link) => path = folder.join(link),
+            Err(_) => break,
+        }
     }
-    let target = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
-    let folder = target.parent().unwrap_or(&target);
+    Ok(Some(path))
+}
+
+/// Gives the file new contents, and keeps its links, owner and permissions.
+fn replace(path: &Path, bytes: &[u8]) -> io::Result<()> {
+    if is_open_as(path, io::stderr()) {
+        return io::stderr().write_all(bytes);
+    }
+    let Some(target) = destination(path)? else {
+        return OpenOptions::new().append(true).open(path)?.write_all(bytes);
+    };
+    let existing = match fs::metadata(&target) {
+        Err(error) if error.kind() == ErrorKind::NotFound => return persist(&target, draft(&target, bytes)?),
+        existing => existing?,
+    };
+    if !existing.is_file() {
+        return fs::write(target, bytes);
+    }
+    if existing.permissions().readonly() {
+        return Err(ErrorKind::PermissionDenied.into());
+    }
+    let mut file = OpenOptions::new().write(true).open(&target)?;
+    // A new file takes the old one's place in one step, so that a failure leaves that whole.
+    match draft(&target, bytes) {
+        Ok(new)
+            if existing.nlink() == 1 && fchown(&new, Some(existing.uid()), Some(existing.gid())).is_ok() =>
+        {
+            new.as_file().set_permissions(existing.permissions())?;
+            return persist(&target, new);
+        }
+        Err(error) if error.kind() != ErrorKind::PermissionDenied => return Err(error),
+        _ => {}
+    }
+    file.write_all(bytes)?;
+    file.set_len(bytes.len() as u64)
+}
+
+/// A temporary file beside `target` that holds `bytes`.
+fn draft(target: &Path, bytes: &[u8]) -> io::Result<NamedTempFile> {
+    let folder = target.parent().unwrap_or(target);
     let mut file =
         tempfile::Builder::new().permissions(fs::Permissions::from_mode(0o666)).tempfile_in(folder)?;
     file.write_all(bytes)?;
-    if let Some(existing) = existing {
-        file.as_file().set_permissions(existing.permissions())?;
-    }
-    file.persist(&target).map(drop).map_err(|error| error.error)
+    Ok(file)
+}
+
+fn persist(target: &Path, file: NamedTempFile) -> io::Result<()> {
+    file.persist(target).map(drop).map_err(|error| error.error)
 }

@@ -1,18 +1,27 @@
-//! Takes the solvers down with sleepify.
+//! Passes the terminal's signals on to the solvers, which have process groups of their own.
 
-use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP};
 use signal_hook::iterator::Signals;
+use signal_hook::low_level::emulate_default_handler;
 
 use crate::failure::{Failure, Result};
 
-/// Solvers have process groups of their own, so a terminal's Ctrl-C does not reach them.
-pub fn stop_solvers_on_exit() -> Result<()> {
+/// Ends the solvers when sleepify is told to end, and suspends them with it.
+pub fn forward_to_solvers() -> Result<()> {
     let failed = |error: std::io::Error| Failure::system(format!("cannot handle signals: {error}"));
-    let mut signals = Signals::new([SIGINT, SIGTERM, SIGHUP, SIGQUIT]).map_err(failed)?;
+    // A signal that the caller ignores, as `nohup` does, stays ignored.
+    let handled = [SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGTSTP]
+        .into_iter()
+        .filter(|&signal| !sleepify_smt::is_ignored(signal));
+    let mut signals = Signals::new(handled).map_err(failed)?;
     let wait = move || {
-        if let Some(signal) = signals.forever().next() {
+        for signal in signals.forever() {
+            if signal == SIGTSTP {
+                sleepify_smt::suspend_all_solvers(|| _ = emulate_default_handler(signal));
+                continue;
+            }
             sleepify_smt::stop_all_solvers();
-            _ = signal_hook::low_level::emulate_default_handler(signal);
+            _ = emulate_default_handler(signal);
             std::process::exit(128 + signal);
         }
     };

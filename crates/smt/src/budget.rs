@@ -3,9 +3,9 @@
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use rustix::process::{Pid, Signal, kill_process_group};
+use rustix::process::{Pid, Signal};
 
-use crate::{Error, Result};
+use crate::{Error, Result, children};
 
 /// The time that a piece of work may take. Clones share their state.
 #[derive(Clone, Debug)]
@@ -27,9 +27,19 @@ struct State {
 }
 
 impl State {
-    fn signal(&self, signal: Signal) {
-        // A group that has already ended needs no signal.
-        self.groups.iter().for_each(|&group| _ = kill_process_group(group, signal));
+    /// Kills, stops or continues `group`, as the state calls for.
+    fn apply_to(&self, group: Pid) {
+        if self.cancelled {
+            children::signal(group, Signal::KILL)
+        } else {
+            children::set_paused(group, self.paused)
+        }
+    }
+
+    fn apply(&self) {
+        for &group in &self.groups {
+            self.apply_to(group);
+        }
     }
 }
 
@@ -72,7 +82,7 @@ impl Budget {
     pub fn cancel(&self) {
         let mut state = self.state();
         state.cancelled = true;
-        state.signal(Signal::KILL);
+        state.apply();
         self.0.resumed.notify_all();
     }
 
@@ -80,7 +90,7 @@ impl Budget {
     pub fn set_paused(&self, paused: bool) {
         let mut state = self.state();
         if std::mem::replace(&mut state.paused, paused) != paused {
-            state.signal(if paused { Signal::STOP } else { Signal::CONT });
+            state.apply();
             self.0.resumed.notify_all();
         }
     }
@@ -89,7 +99,7 @@ impl Budget {
         let mut state = self.state();
         state.groups.push(group);
         if state.cancelled || state.paused {
-            state.signal(if state.cancelled { Signal::KILL } else { Signal::STOP });
+            state.apply_to(group);
         }
     }
 

@@ -95,10 +95,14 @@ impl Horn {
         };
         let mut body: Vec<String> = clause.premises.iter().map(&mut atom).collect();
         let head = clause.head.as_ref().map_or(FAILURE.to_owned(), atom);
-        for conjunct in conjuncts {
-            vars.extend(conjunct.vars());
-            body.push(String::new());
-            body.last_mut().into_iter().for_each(|text| write::term(text, conjunct));
+        // The format has one constraint after the predicates, and takes a bare name for a predicate.
+        let constraints: Vec<String> = conjuncts.iter().map(|&conjunct| write::text(conjunct)).collect();
+        vars.extend(conjuncts.iter().flat_map(|conjunct| conjunct.vars()));
+        match (&constraints[..], &conjuncts[..]) {
+            ([], _) => {}
+            ([only], [conjunct]) if conjunct.as_var().is_some() => body.push(format!("(= {only} true)")),
+            ([only], _) => body.push(only.clone()),
+            _ => body.push(format!("(and {})", constraints.join("\n                "))),
         }
         let body = match body.as_slice() {
             [] => "true".to_owned(),

@@ -17,6 +17,7 @@
 //! ```
 
 mod budget;
+mod children;
 mod horn;
 mod install;
 mod process;
@@ -27,9 +28,9 @@ mod solvers;
 mod write;
 
 pub use budget::Budget;
+pub use children::{is_ignored, stop_all_solvers, suspend_all_solvers};
 pub use horn::{Application, Clause, Horn, Predicate};
 pub use install::{Z3_VERSION, install_z3};
-pub use process::stop_all_solvers;
 pub use session::Session;
 pub use solvers::{HornAnswer, HornSolver, Z3, read_horn_answer};
 

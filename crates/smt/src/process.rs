@@ -3,90 +3,118 @@
 use std::io::{BufReader, ErrorKind, Read, Write};
 use std::os::unix::process::CommandExt;
 use std::path::PathBuf;
-use std::process::{Child, ChildStdout, Command, Stdio};
+use std::process::{Child, ChildStderr, ChildStdout, Command, Stdio};
 use std::sync::mpsc::{RecvTimeoutError, Sender, channel};
-use std::sync::{Mutex, MutexGuard, PoisonError};
-use std::time::Duration;
+use std::sync::{Arc, Mutex, PoisonError};
+use std::thread::JoinHandle;
+use std::time::{Duration, Instant};
 
-use rustix::process::{Pid, Signal, WaitId, WaitIdOptions, WaitOptions, kill_process_group, waitid, waitpid};
+use rustix::process::{Pid, Signal, WaitId, WaitIdOptions, WaitIdStatus, waitid};
 
-use crate::sexp::{Reader, Sexp};
-use crate::{Budget, Error, Result};
+use crate::sexp::{MAX_BYTES, Reader, Sexp};
+use crate::{Budget, Error, Result, children};
 
-/// Every running child, with a folder to delete if sleepify is interrupted.
-static RUNNING: Mutex<Vec<(Pid, Option<PathBuf>)>> = Mutex::new(Vec::new());
-
-fn running() -> MutexGuard<'static, Vec<(Pid, Option<PathBuf>)>> {
-    RUNNING.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
-/// Kills and reaps every solver, and keeps any other from starting. For use just before exit.
-pub fn stop_all_solvers() {
-    let running = running();
-    for (group, folder) in running.iter() {
-        _ = kill_process_group(*group, Signal::KILL);
-        _ = waitpid(Some(*group), WaitOptions::empty());
-        folder.iter().for_each(|folder| _ = std::fs::remove_dir_all(folder));
-    }
-    std::mem::forget(running);
-}
+/// How much of the end of a program's stderr is kept.
+const KEPT_ERROR_BYTES: usize = 2000;
+/// How long a program that has closed its output gets to end and to finish its message.
+const LAST_WORDS: Duration = Duration::from_millis(200);
+const HELPER_STACK_BYTES: usize = 64 << 10;
 
 pub(crate) struct Process {
     name: String,
     child: Child,
     output: Reader<BufReader<ChildStdout>>,
+    errors: Arc<Mutex<Vec<u8>>>,
+    listener: Option<JoinHandle<()>>,
     budget: Budget,
     /// Dropping this ends the watchdog.
     _alive: Sender<()>,
 }
 
+fn keep_the_end(mut stream: ChildStderr, kept: &Mutex<Vec<u8>>) {
+    let mut buffer = [0; 1024];
+    while let Ok(length @ 1..) = stream.read(&mut buffer) {
+        let mut kept = kept.lock().unwrap_or_else(PoisonError::into_inner);
+        kept.extend_from_slice(&buffer[..length]);
+        let excess = kept.len().saturating_sub(KEPT_ERROR_BYTES);
+        kept.drain(..excess);
+    }
+}
+
 impl Process {
     /// Starts `command` in a process group of its own, so that a wrapper script's children die too.
-    /// What it writes to stderr goes to `errors`.
-    pub(crate) fn start(
-        command: &mut Command,
-        errors: Stdio,
-        folder: Option<PathBuf>,
-        budget: &Budget,
-    ) -> Result<Self> {
+    /// `folder` is deleted if sleepify is interrupted.
+    pub(crate) fn start(command: &mut Command, folder: Option<PathBuf>, budget: &Budget) -> Result<Self> {
         budget.check()?;
         let name = command.get_program().to_string_lossy().into_owned();
         let failed = |error: std::io::Error| match error.kind() {
             ErrorKind::NotFound => Error::Missing(format!("cannot find the program `{name}`")),
             _ => Error::Failed(format!("cannot start `{name}`: {error}")),
         };
-        let mut running = running();
-        let mut child = command
-            .process_group(0)
-            .stdin(Stdio::piped())
-            .stdout(Stdio::piped())
-            .stderr(errors)
-            .spawn()
-            .map_err(failed)?;
-        running.push((Pid::from_child(&child), folder));
-        drop(running);
+        command.process_group(0).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        let mut child = children::spawn(command, folder).map_err(failed)?;
         budget.adopt(Pid::from_child(&child));
-        let output = Reader::new(BufReader::new(
-            child.stdout.take().ok_or_else(|| failed(ErrorKind::BrokenPipe.into()))?,
-        ));
-        let ((alive, ended), watched) = (channel(), budget.clone());
-        let process = Self { name: name.clone(), child, output, budget: budget.clone(), _alive: alive };
+        let streams = child.stdout.take().zip(child.stderr.take());
+        let (output, errors) = streams.ok_or_else(|| failed(ErrorKind::BrokenPipe.into()))?;
+        let (alive, ended) = channel();
+        let mut process = Self {
+            name: name.clone(),
+            child,
+            output: Reader::new(BufReader::new(output)),
+            errors: Arc::default(),
+            listener: None,
+            budget: budget.clone(),
+            _alive: alive,
+        };
+        let helper = || std::thread::Builder::new().stack_size(HELPER_STACK_BYTES);
+        let (kept, watched) = (Arc::clone(&process.errors), budget.clone());
+        process.listener = Some(helper().spawn(move || keep_the_end(errors, &kept)).map_err(failed)?);
         // Solvers overrun their own limits, and a read from a silent one never returns.
         let watch = move || {
             if ended.recv_timeout(watched.remaining()) == Err(RecvTimeoutError::Timeout) {
                 watched.cancel();
             }
         };
-        std::thread::Builder::new().stack_size(64 << 10).spawn(watch).map_err(failed)?;
+        helper().spawn(watch).map_err(failed)?;
         Ok(process)
+    }
+
+    /// The child stays a zombie until `drop`, so that its id cannot go to another process.
+    fn status(&self, options: WaitIdOptions) -> Option<WaitIdStatus> {
+        let id = WaitId::Pid(Pid::from_child(&self.child));
+        waitid(id, options | WaitIdOptions::EXITED | WaitIdOptions::NOWAIT).ok().flatten()
+    }
+
+    /// The end of what the program wrote to stderr.
+    pub(crate) fn errors(&self) -> String {
+        let patience = Instant::now() + LAST_WORDS;
+        let is_over = || {
+            self.listener.iter().all(JoinHandle::is_finished) && self.status(WaitIdOptions::NOHANG).is_some()
+        };
+        while !is_over() && Instant::now() < patience {
+            std::thread::sleep(Duration::from_millis(2));
+        }
+        let kept = self.errors.lock().unwrap_or_else(PoisonError::into_inner);
+        String::from_utf8_lossy(&kept).replace(|c: char| c.is_control() && c != '\n', " ").trim().to_owned()
     }
 
     /// What went wrong, unless the budget explains it.
     pub(crate) fn failure(&self, what: &str) -> Error {
-        self.budget
-            .check()
-            .err()
-            .unwrap_or_else(|| Error::Failed(format!("the solver `{}` {what}", self.name)))
+        if let Err(stopped) = self.budget.check() {
+            return stopped;
+        }
+        let mut message = format!("the solver `{}` {what}", self.name);
+        let errors = self.errors();
+        let status = self.status(WaitIdOptions::NOHANG);
+        match status.map(|status| (status.exit_status(), status.terminating_signal())) {
+            Some((Some(code @ 1..), _)) => message += &format!(" (exit code {code})"),
+            Some((_, Some(signal))) => message += &format!(" (signal {signal})"),
+            _ => {}
+        }
+        if !errors.is_empty() {
+            message += &format!("; it said: {}", errors.lines().map(str::trim).collect::<Vec<_>>().join(" "));
+        }
+        Error::Failed(message)
     }
 
     pub(crate) fn send(&mut self, text: &str) -> Result<()> {
@@ -107,25 +135,23 @@ impl Process {
     pub(crate) fn finish(&mut self) -> Result<(Vec<u8>, bool)> {
         drop(self.child.stdin.take());
         let mut output = Vec::new();
-        if self.output.input().take(crate::sexp::MAX_BYTES).read_to_end(&mut output).is_err()
-            || output.len() as u64 == crate::sexp::MAX_BYTES
+        if self.output.input().take(MAX_BYTES).read_to_end(&mut output).is_err()
+            || output.len() as u64 == MAX_BYTES
         {
             return Err(self.failure("printed too much"));
         }
-        // The child stays a zombie until `drop`, so that its id cannot go to another process.
-        let status =
-            waitid(WaitId::Pid(Pid::from_child(&self.child)), WaitIdOptions::EXITED | WaitIdOptions::NOWAIT);
+        let status = self.status(WaitIdOptions::empty());
         self.budget.check()?;
-        Ok((output, status.is_ok_and(|status| status.and_then(|status| status.exit_status()) == Some(0))))
+        Ok((output, status.and_then(|status| status.exit_status()) == Some(0)))
     }
 }
 
 impl Drop for Process {
     fn drop(&mut self) {
         let group = Pid::from_child(&self.child);
-        _ = kill_process_group(group, Signal::KILL);
+        children::signal(group, Signal::KILL);
         self.budget.release(group);
-        running().retain(|(other, _)| *other != group);
+        children::forget(group);
         _ = self.child.wait();
     }
 }

@@ -1,11 +1,13 @@
 //! A solver's formulas and values as terms. Whatever is ill-sorted or unknown reads as `None`.
 
-use sleepify_logic::{Integer, Name, Op, Rational, Scope, Sort, Term, Var};
+use sleepify_logic::{Integer, Op, Rational, Scope, Sort, Term, Var};
 
 use crate::sexp::Sexp;
 
 const MAX_SIZE: usize = 2_000_000;
 const MAX_DEPTH: usize = 4000;
+const MAX_BITS: u32 = 1 << 16;
+const MAX_DISTINCT: usize = 100;
 const MAX_DIGITS: usize = 10_000;
 /// Numbers for the variables that a solver binds, above those that a program can use.
 const FIRST_BOUND: u32 = 1 << 30;
@@ -22,6 +24,9 @@ fn sort(sexp: &Sexp) -> Option<Sort> {
         (Some("Int"), _) => Some(Sort::Int),
         (Some("Bool"), _) => Some(Sort::Bool),
         (Some("Real"), _) => Some(Sort::Real),
+        (_, Some([_, name, width])) if name.atom() == Some("BitVec") => {
+            width.atom()?.parse().ok().filter(|&width| width > 0).map(Sort::Bits)
+        }
         (_, Some([head, index, value])) if head.atom() == Some("Array") => {
             Some(Sort::map(&[sort(index)?], sort(value)?))
         }
@@ -93,6 +98,7 @@ impl<'a> Scopes<'a> {
             (Some(binder @ ("forall" | "exists")), [bindings, body]) => {
                 self.quantifier(binder == "forall", bindings, body)
             }
+            (Some("_"), [name, width]) => bits_literal(name, width),
             (Some("!"), [body, ..]) => self.term(body),
             (Some("select"), [_, _]) => self.select(sexp),
             (Some(name), _) => apply(name, rest.iter().map(|arg| self.term(arg)).collect::<Option<_>>()?),
@@ -135,20 +141,39 @@ impl<'a> Scopes<'a> {
     }
 }
 
-/// `((as const S) v)` and `((_ extract h l) v)`.
+/// The numbers in `(_ name 1 2)`.
+fn indices(numbers: &[Sexp]) -> Option<Vec<u32>> {
+    numbers.iter().map(|number| number.atom()?.parse().ok()).collect()
+}
+
+/// `(_ bv5 8)`.
+fn bits_literal(name: &Sexp, width: &Sexp) -> Option<Term> {
+    let value = literal(name.atom()?.strip_prefix("bv")?)?.as_int()?;
+    let width = width.atom()?.parse::<u32>().ok().filter(|width| (1..=MAX_BITS).contains(width))?;
+    Some(Term::apply(Op::Bits(value % (Integer::ONE << width as usize)), Vec::new(), Sort::Bits(width)))
+}
+
+/// `((as const S) v)`, and indexed operations such as `((_ extract h l) v)`.
 fn indexed(head: &[Sexp], argument: Term) -> Option<Term> {
-    match (head, head.get(1)?.atom()?, argument.sort()) {
-        ([_, _, declared], "const", value) => {
-            let map = sort(declared).filter(|map| matches!(map, Sort::Map(_, cell) if **cell == value))?;
+    match (head.get(1)?.atom()?, &head[2..]) {
+        ("const", [declared]) => {
+            let map = sort(declared)
+                .filter(|map| matches!(map, Sort::Map(_, cell) if **cell == argument.sort()))?;
             Some(Term::apply(Op::ConstMap, vec![argument], map))
         }
-        ([_, _, high, low], "extract", Sort::Bits(width)) => {
-            let (high, low): (u32, u32) = (high.atom()?.parse().ok()?, low.atom()?.parse().ok()?);
-            (low <= high && high < width)
-                .then(|| Term::apply(Op::Extract(high + 1, low), vec![argument], Sort::Bits(high + 1 - low)))
+        ("bit2bool", bit @ [_]) => {
+            let bit = on_bits("extract", &indices(bit)?.repeat(2), vec![argument])?;
+            Some(bit.equals(Term::apply(Op::Bits(Integer::ONE), Vec::new(), Sort::Bits(1))))
         }
-        _ => None,
+        (name, numbers) => on_bits(name, &indices(numbers)?, vec![argument]),
     }
+}
+
+fn on_bits(name: &str, indices: &[u32], args: Vec<Term>) -> Option<Term> {
+    // Z3 has its own names for division by something that is not zero.
+    let name = name.strip_suffix("_i").unwrap_or(name);
+    let (op, result) = Op::on_bits(name, indices, &args.iter().map(|arg| arg.sort()).collect::<Vec<_>>())?;
+    Some(Term::apply(op, args, result))
 }
 
 fn apply(name: &str, mut args: Vec<Term>) -> Option<Term> {
@@ -186,15 +211,44 @@ fn apply(name: &str, mut args: Vec<Term>) -> Option<Term> {
         ("store", &[map, index, value]) if first == Sort::map(&[index.sort()], value.sort()) => {
             map.store(&[index], value)
         }
-        ("bvule" | "bvult" | "bvsle" | "bvslt", [_, _]) if uniform && matches!(first, Sort::Bits(_)) => {
-            Term::apply(Op::BitOp(Name::new(name)), args, Sort::Bool)
+        ("abs", &[a]) if numbers => (-a).at_most(a).ite(a, -a),
+        ("distinct", _) if uniform && args.len() <= MAX_DISTINCT => Term::distinct(&args),
+        (_, [a, rest @ ..]) if !rest.is_empty() => {
+            rest.iter().try_fold(*a, |left, right| on_bits(name, &[], vec![left, *right]))?
         }
-        ("bvadd" | "bvmul" | "bvand" | "bvor" | "bvsub", [a, rest @ ..])
-            if uniform && matches!(first, Sort::Bits(_)) =>
-        {
-            rest.iter()
-                .fold(*a, |left, right| Term::apply(Op::BitOp(Name::new(name)), vec![left, *right], first))
-        }
-        _ => return None,
+        _ => on_bits(name, &[], args)?,
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::sexp::Reader;
+
+    /// `text` read and written again, with `x` a bit-vector of width 8.
+    fn round_trip(text: &str) -> Option<String> {
+        let sexp = Reader::new(text.as_bytes()).next().unwrap().unwrap();
+        let x = Var::new("x", Sort::Bits(8), Scope::Global).term();
+        Scopes::default()
+            .within(vec![("x", x)], &sexp)
+            .map(|term| crate::write::text(term).replace("g0_x", "x"))
+    }
+
+    #[test]
+    fn bit_vector_operations_are_read() {
+        for text in
+            ["(bvnot x)", "(concat x (_ bv5 8))", "((_ rotate_left 3) x)", "(bvsge x x)", "(bv2nat x)"]
+        {
+            assert_eq!(round_trip(text).as_deref(), Some(text));
+        }
+        assert_eq!(round_trip("(concat x #b1 #x2)").unwrap(), "(concat (concat x (_ bv1 1)) (_ bv2 4))");
+        assert_eq!(round_trip("(bvudiv_i x x)").unwrap(), "(bvudiv x x)");
+    }
+
+    #[test]
+    fn ill_sorted_terms_are_not() {
+        for text in ["(bvadd x #b1)", "(bvnot 1)", "((_ extract 8 0) x)", "(_ bv5 0)", "(bvult x x x)"] {
+            assert_eq!(round_trip(text), None, "{text}");
+        }
+    }
 }

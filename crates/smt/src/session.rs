@@ -1,6 +1,6 @@
 //! A conversation with Z3.
 
-use std::process::{Command, Stdio};
+use std::process::Command;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use sleepify_logic::{Name, Op, Scope, Sort, Term, Var};
@@ -29,7 +29,7 @@ impl Session {
         let mut command = Command::new(z3.path());
         command.args(Z3::limits(budget)).args(["-smt2", "-in"]);
         Ok(Self {
-            process: Process::start(&mut command, Stdio::null(), None, budget)?,
+            process: Process::start(&mut command, None, budget)?,
             pending: PREAMBLE.to_owned(),
             declared: FxHashSet::default(),
             functions: FxHashSet::default(),

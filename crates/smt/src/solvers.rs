@@ -2,7 +2,7 @@
 
 use std::fmt;
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
+use std::process::Command;
 use std::str::FromStr;
 
 use rustc_hash::FxHashMap;
@@ -54,7 +54,7 @@ impl Z3 {
                 ))
             });
         }
-        let found = install::location().filter(|path| path.is_file()).or_else(|| on_path("z3"));
+        let found = install::Z3_PACKAGE.location().filter(|path| path.is_file()).or_else(|| on_path("z3"));
         found.map(Self).ok_or_else(|| {
             Error::Missing(
                 "Z3 is not installed; run `sleepify setup`, or set SLEEPIFY_Z3 to a z3 program".to_owned(),
@@ -150,8 +150,7 @@ impl HornSolver {
             }
             Self::Eldarica => command.args(["-hsmt", "-ssol", &format!("-t:{}", backstop(budget))]),
         };
-        let mut process =
-            Process::start(command.arg(&file), Stdio::null(), Some(folder.path().to_owned()), budget)?;
+        let mut process = Process::start(command.arg(&file), Some(folder.path().to_owned()), budget)?;
         let (output, _) = process.finish()?;
         read_horn_answer(&output, horn).map_err(|error| match error {
             Error::Failed(what) => process.failure(&what),

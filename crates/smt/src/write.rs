@@ -93,6 +93,12 @@ pub(crate) fn application(out: &mut String, head: &str, args: &[Term]) {
     out.push_str(if args.is_empty() { "" } else { ")" });
 }
 
+pub(crate) fn text(of: Term) -> String {
+    let mut out = String::new();
+    term(&mut out, of);
+    out
+}
+
 pub(crate) fn term(out: &mut String, of: Term) {
     let args = of.args();
     let mut text = String::new();

@@ -140,11 +140,11 @@ fn describe(outcome: &Outcome) -> String {
 
 /// What to say when no attempt has decided.
 fn without_verdict(runners: &[Runner]) -> Verdict {
-    let (mut widths, mut doubt, mut failure) = (Vec::new(), None, None);
+    let (mut widths, mut doubt, mut failure, mut is_unfinished) = (Vec::new(), None, None, false);
     for runner in runners {
         let Attempt::Prove(strategy) = runner.attempt else { continue };
         match &runner.outcome {
-            None | Some(Outcome::Failed(Error::Stopped)) => return Verdict::Unknown(Reason::Timeout),
+            None | Some(Outcome::Failed(Error::Stopped)) => is_unfinished = true,
             Some(Outcome::Failed(error)) => failure = Some(error.clone()),
             Some(Outcome::Inconclusive(reason)) => doubt = doubt.or(Some(reason.clone())),
             Some(_) => widths.push(strategy.width),
@@ -155,6 +155,7 @@ fn without_verdict(runners: &[Runner]) -> Verdict {
     match (failure, doubt) {
         (Some(error), _) if widths.is_empty() => Verdict::Failed(error),
         (Some(error), _) => Verdict::Unknown(Reason::Inconclusive(error.to_string())),
+        (None, _) if is_unfinished => Verdict::Unknown(Reason::Timeout),
         (None, Some(reason)) if widths.is_empty() => Verdict::Unknown(Reason::Inconclusive(reason)),
         _ => Verdict::Unknown(Reason::NoInvariant(widths)),
     }

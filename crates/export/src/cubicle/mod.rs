@@ -26,6 +26,9 @@ pub fn cubicle(
     let plain = Model::new(program, source);
     let model = subject.as_ref().map_or(&plain, |subject| &subject.model);
     let (translator, mut out) = (Translator::new(model), Lines::default());
+    if subject.is_some() {
+        out.line(comment("A sleepify certificate. Check it with `cubicle FILE`, which must say SAFE."));
+    }
     out.line(comment(&format!("Threads: {}.", program.describe_threads())));
     let mut body = Lines::default();
     safety(&translator, &mut body)?;

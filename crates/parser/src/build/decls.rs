@@ -2,8 +2,8 @@
 
 use super::{Node, Result, Rule};
 use crate::ast::{
-    Attribute, Binding, Decl, DeclKind, Function, Ident, Parents, Procedure, Spec, SpecKind, Type, TypeDef,
-    TypeKind,
+    Attribute, Binding, Datatype, Decl, DeclKind, Function, Ident, Parents, Procedure, Spec, SpecKind, Type,
+    TypeDef, TypeKind,
 };
 use crate::{Diagnostic, Span};
 
@@ -26,9 +26,24 @@ impl Node<'_> {
             Rule::function => DeclKind::Function(self.function()?),
             Rule::procedure => DeclKind::Procedure(self.procedure()?),
             Rule::implementation => DeclKind::Implementation(self.procedure()?),
+            Rule::datatype => DeclKind::Datatype(Datatype {
+                name: self.name()?,
+                type_params: self.type_params(),
+                constructors: self.each(Rule::constructor, |one| {
+                    Ok((one.name()?, one.get(Rule::parameters)?.bindings()?))
+                })?,
+            }),
+            Rule::qualified => {
+                let inner = self.children().last().ok_or_else(|| self.malformed())?.decl()?;
+                DeclKind::Qualified(self.get(Rule::qualifier)?.text().to_owned(), Box::new(inner))
+            }
             _ => return Err(self.malformed()),
         };
-        Ok(Decl { attributes: self.attributes()?, kind, span: self.span() })
+        let decl = Decl { attributes: self.attributes()?, kind, span: self.span() };
+        let Some(uses) = self.find(Rule::uses) else { return Ok(decl) };
+        let axioms = uses.children().filter(|child| matches!(child.rule(), Rule::axiom | Rule::qualified));
+        let axioms = axioms.map(|axiom| axiom.decl()).collect::<Result<_>>()?;
+        Ok(Decl { attributes: Vec::new(), kind: DeclKind::Uses(Box::new(decl), axioms), span: self.span() })
     }
 
     fn type_def(&self) -> Result<TypeDef> {
@@ -66,6 +81,7 @@ impl Node<'_> {
 
     pub(super) fn spec(&self) -> Result<Spec> {
         let kind = match self.optional(Rule::expr, Node::expr)? {
+            _ if self.has(Rule::kw_measure) => SpecKind::Measure(self.exprs()?),
             Some(condition) if self.has(Rule::kw_requires) => SpecKind::Requires(condition),
             Some(condition) if self.has(Rule::kw_ensures) => SpecKind::Ensures(condition),
             Some(condition) => SpecKind::Invariant(condition),
@@ -104,7 +120,7 @@ impl Node<'_> {
     pub(super) fn ty(&self) -> Result<Type> {
         let kind = match self.rule() {
             Rule::type_atom if self.has(Rule::ty) => return self.get(Rule::ty)?.ty(),
-            Rule::type_atom | Rule::name => TypeKind::Named(self.text().to_owned(), Vec::new()),
+            Rule::type_atom | Rule::name => TypeKind::Named(self.ident().text, Vec::new()),
             Rule::struct_type => TypeKind::Struct(self.bindings()?),
             _ => return self.compound_type(),
         };
@@ -122,7 +138,7 @@ impl Node<'_> {
         let mut ty = head.ty()?;
         if !args.is_empty() {
             let args = args.iter().map(Node::ty).collect::<Result<_>>()?;
-            ty = Type { kind: TypeKind::Named(head.text().to_owned(), args), span: from(head) };
+            ty = Type { kind: TypeKind::Named(head.ident().text, args), span: from(head) };
         }
         for prefix in prefixes.iter().rev() {
             let (params, indices) = (prefix.type_params(), prefix.each(Rule::ty, Node::ty)?);

@@ -1,7 +1,7 @@
 //! Expressions, with operator precedence.
 
 use super::{Node, Result, Rule};
-use crate::ast::{BinOp, Binder, Expr, ExprKind, Quantifier};
+use crate::ast::{BinOp, Binder, Expr, ExprKind, Let, Quantifier};
 use crate::{Diagnostic, Span};
 
 /// Later stages recurse on expressions, and `a + b + c + ...` is as deep as it is long.
@@ -22,7 +22,7 @@ impl Node<'_> {
         Ok(self.operators()?.0)
     }
 
-    /// The children that are expressions, strings or `*`.
+    /// The children that are expressions or `*`.
     pub(super) fn exprs(&self) -> Result<Vec<Expr>> {
         Ok(self.measured_exprs()?.0)
     }
@@ -33,7 +33,6 @@ impl Node<'_> {
             let (expr, depth) = match child.rule() {
                 Rule::expr => child.operators()?,
                 Rule::star => measured(ExprKind::Star, child.span(), 0)?,
-                Rule::string => measured(ExprKind::String(child.text().to_owned()), child.span(), 0)?,
                 _ => continue,
             };
             exprs.push(expr);
@@ -71,8 +70,9 @@ impl Node<'_> {
     }
 
     pub(super) fn operand(&self) -> Result<Measured> {
-        let mut parts =
-            self.children().filter(|part| !matches!(part.rule(), Rule::prefix | Rule::close_paren));
+        let mut parts = self
+            .children()
+            .filter(|part| !matches!(part.rule(), Rule::prefix | Rule::close_paren | Rule::is_test));
         let mut result = parts.next().ok_or_else(|| self.malformed())?.primary()?;
         let prefixes: Vec<Node> = self.all(Rule::prefix).collect();
         for postfix in parts {
@@ -81,6 +81,9 @@ impl Node<'_> {
         for prefix in prefixes.iter().rev() {
             let wrap = if prefix.text() == "-" { ExprKind::Negate } else { ExprKind::Not };
             result = measured(wrap(Box::new(result.0)), prefix.span().to(self.span()), result.1)?;
+        }
+        if let Some(test) = self.find(Rule::is_test) {
+            result = measured(ExprKind::Is(Box::new(result.0), test.name()?.text), self.span(), result.1)?;
         }
         // The span takes in any parentheses, so that its text is an expression of its own.
         result.0.span = self.span();
@@ -91,35 +94,43 @@ impl Node<'_> {
         let span = base.span.to(self.span());
         let base = Box::new(base);
         let (indices, mut deepest) = self.measured_exprs()?;
+        let stored = self.optional(Rule::stored, |stored| stored.get(Rule::expr)?.operators())?;
+        deepest = deepest.max(stored.as_ref().map_or(0, |(_, depth)| *depth));
+        let stored = stored.map(|(value, _)| Box::new(value));
         let kind = match self.rule() {
             Rule::field => ExprKind::Field(base, self.name()?.text),
+            Rule::member => ExprKind::Member(base, self.name()?.text, stored),
             Rule::coercion => ExprKind::Coercion(base, self.get(Rule::ty)?.ty()?),
             Rule::extract => {
                 let mut ends = self.children().map(|end| end.text().to_owned());
                 ExprKind::Extract(base, ends.next().unwrap_or_default(), ends.next().unwrap_or_default())
             }
-            _ => match self.optional(Rule::stored, |stored| stored.get(Rule::expr)?.operators())? {
-                Some((value, depth)) => {
-                    deepest = deepest.max(depth);
-                    ExprKind::Store(base, indices, Box::new(value))
-                }
+            _ => match stored {
+                Some(value) => ExprKind::Store(base, indices, value),
                 None => ExprKind::Select(base, indices),
             },
         };
         measured(kind, span, depth.max(deepest))
     }
 
-    fn primary(&self) -> Result<Measured> {
+    pub(super) fn primary(&self) -> Result<Measured> {
         if self.rule() == Rule::expr {
             return self.operators();
         }
         let (mut args, depth) = self.measured_exprs()?;
         let kind = match self.rule() {
             Rule::number => ExprKind::Number(self.text().to_owned()),
+            Rule::string => ExprKind::String(self.text().to_owned()),
+            Rule::let_in => ExprKind::Let(Box::new(Let {
+                names: self.each(Rule::let_name, |bound| Ok((bound.attributes()?, bound.name()?)))?,
+                body: args.pop().ok_or_else(|| self.malformed())?,
+                values: args,
+                attributes: self.attributes()?,
+            })),
             Rule::kw_true | Rule::kw_false => ExprKind::Bool(self.rule() == Rule::kw_true),
             Rule::variable => match self.text().split_once('@') {
-                Some((name, thread)) => ExprKind::Other(name.to_owned(), thread.to_owned()),
-                None => ExprKind::Name(self.text().to_owned()),
+                Some((name, thread)) => ExprKind::Other(self.unescaped(name), self.unescaped(thread)),
+                None => ExprKind::Name(self.unescaped(self.text())),
             },
             Rule::application => ExprKind::Apply(self.name()?.text, args),
             Rule::cast => {

@@ -4,11 +4,13 @@ mod decls;
 mod exprs;
 mod stmts;
 
+use std::collections::BTreeSet;
+
 use pest::Parser;
-use pest::iterators::Pair;
+use pest::iterators::{Pair, Pairs};
 
 use crate::ast::{File, Ident};
-use crate::{Diagnostic, Span, errors, scan};
+use crate::{Diagnostic, Span, errors, is_reserved, scan};
 
 #[derive(pest_derive::Parser)]
 #[grammar = "boogie.pest"]
@@ -24,32 +26,47 @@ pub fn parse(text: &str) -> Result<File> {
     let (code, comments) = scan::scan(text)?;
     stacker::maybe_grow(STACK_BYTES, STACK_BYTES, || {
         let pairs = Grammar::parse(Rule::file, &code).map_err(|error| errors::explain(&code, &error))?;
+        let bare = if code.contains('\\') { reserved_names(&pairs) } else { BTreeSet::new() };
         let decls = pairs.flat_map(Pair::into_inner).filter(|pair| pair.as_rule() != Rule::EOI);
-        Ok(File { decls: decls.map(|pair| Node(pair).decl()).collect::<Result<_>>()?, comments })
+        Ok(File {
+            decls: decls.map(|pair| Node { pair, bare: &bare }.decl()).collect::<Result<_>>()?,
+            comments,
+        })
     })
+}
+
+/// The words that some dialect reserves, and that this file uses as names all the same.
+fn reserved_names<'a>(pairs: &Pairs<'a, Rule>) -> BTreeSet<&'a str> {
+    let names = pairs.clone().flatten().filter(|pair| pair.as_rule() == Rule::name);
+    names.map(|name| name.as_str()).filter(|name| is_reserved(name)).collect()
 }
 
 /// A pair whose children are looked up by rule, so that punctuation needs no mention.
 #[derive(Clone)]
-struct Node<'a>(Pair<'a, Rule>);
+struct Node<'a> {
+    pair: Pair<'a, Rule>,
+    /// See [`reserved_names`].
+    bare: &'a BTreeSet<&'a str>,
+}
 
 impl<'a> Node<'a> {
     fn rule(&self) -> Rule {
-        self.0.as_rule()
+        self.pair.as_rule()
     }
 
     /// A rule that ends in an absent optional part has swallowed the blanks before it.
     fn text(&self) -> &'a str {
-        self.0.as_str().trim_end()
+        self.pair.as_str().trim_end()
     }
 
     fn span(&self) -> Span {
-        let start = self.0.as_span().start();
+        let start = self.pair.as_span().start();
         Span::new(start, start + self.text().len())
     }
 
     fn children(&self) -> impl Iterator<Item = Node<'a>> + use<'a> {
-        self.0.clone().into_inner().map(Node)
+        let bare = self.bare;
+        self.pair.clone().into_inner().map(move |pair| Node { pair, bare })
     }
 
     fn all(&self, rule: Rule) -> impl Iterator<Item = Node<'a>> + use<'a> {
@@ -81,8 +98,17 @@ impl<'a> Node<'a> {
         Diagnostic::at(self.span(), format!("cannot read this {:?}", self.rule()))
     }
 
+    /// `\x` and `x` are one name, so they get one spelling. The backslash stays where it is needed.
+    fn unescaped(&self, name: &str) -> String {
+        let can_stand_alone = |word: &&str| {
+            word.starts_with(|c: char| !c.is_ascii_digit() && c != '\\')
+                && (!is_reserved(word) || self.bare.contains(word))
+        };
+        name.strip_prefix('\\').filter(can_stand_alone).unwrap_or(name).to_owned()
+    }
+
     fn ident(&self) -> Ident {
-        Ident { text: self.text().to_owned(), span: self.span() }
+        Ident { text: self.unescaped(self.text()), span: self.span() }
     }
 
     fn name(&self) -> Result<Ident> {

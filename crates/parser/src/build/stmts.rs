@@ -1,6 +1,7 @@
 //! Statements.
 
 use super::{Node, Result, Rule};
+use crate::Diagnostic;
 use crate::ast::{Assignment, Block, Body, Call, Else, Expr, Stmt, StmtKind};
 
 impl Node<'_> {
@@ -50,6 +51,13 @@ impl Node<'_> {
                 results: self.names(),
             },
             Rule::synchronous => {
+                if let Some(attribute) = self.get(Rule::assignment)?.find(Rule::attribute) {
+                    return Err(Diagnostic::at(
+                        attribute.span(),
+                        "a synchronous statement takes no attribute",
+                    )
+                    .help("remove it"));
+                }
                 let mut names = self.names().into_iter();
                 StmtKind::Synchronous {
                     other: names.next().unwrap_or_default(),
@@ -58,9 +66,27 @@ impl Node<'_> {
                     assignment: self.get(Rule::assignment)?.assignment()?,
                 }
             }
+            Rule::unpack => StmtKind::Assign(Assignment {
+                targets: vec![self.get(Rule::application)?.primary()?.0],
+                values: self.exprs()?,
+            }),
+            Rule::measure => StmtKind::Measure(self.attributes()?, self.exprs()?),
+            Rule::hint => {
+                let keyword = self.children().next().ok_or_else(|| self.malformed())?;
+                let subject = self.find(Rule::name).or_else(|| self.find(Rule::star));
+                StmtKind::Hint(keyword.text().to_owned(), subject.map(|subject| subject.ident()))
+            }
             _ => return Err(self.malformed()),
         };
-        Ok(Stmt { kind, span: self.span() })
+        let (stmt, span) = (Stmt { kind, span: self.span() }, self.span());
+        let has_no_field = matches!(
+            self.rule(),
+            Rule::if_else | Rule::goto | Rule::return_from | Rule::assignment | Rule::unpack
+        );
+        if has_no_field && self.has(Rule::attribute) {
+            return Ok(Stmt { kind: StmtKind::Attributed(self.attributes()?, Box::new(stmt)), span });
+        }
+        Ok(stmt)
     }
 
     fn if_else(&self) -> Result<StmtKind> {

@@ -5,9 +5,9 @@
 //! exclude each other, because each split is on a test or on a fresh choice. So paths can be
 //! joined by if-then-else, and an `assume` adds "on this path, it holds" to the one guard.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
-use sleepify_logic::{Sort, Substitution, Term};
+use sleepify_logic::{Sort, Substitution, Term, Var};
 use sleepify_parser::ast::{Block, Stmt};
 use sleepify_parser::{Diagnostic, Span};
 
@@ -19,6 +19,11 @@ use crate::{Action, Assertion, StepKind};
 pub(super) fn loop_inside(span: Span) -> Diagnostic {
     Diagnostic::unsupported(span, "a loop inside `atomic`")
         .help("unroll it, or state its effect with `havoc` and `assume`")
+}
+
+pub(super) fn fork_inside(span: Span) -> Diagnostic {
+    Diagnostic::unsupported(span, "`fork`, `join` or `async call` inside `atomic`")
+        .help("move it out of the block")
 }
 
 #[derive(Clone)]
@@ -45,8 +50,11 @@ impl Path {
 fn join(a: Option<Path>, b: Option<Path>) -> Option<Path> {
     match (a, b) {
         (Some(a), Some(b)) => {
-            let (selector, either) = (a.condition, a.condition | b.condition);
-            Some(a.select(selector, &b, either))
+            // What the two have in common is stated once, or it would double with each branch.
+            let (ours, theirs) = (a.condition.conjuncts(), b.condition.conjuncts());
+            let common = ours.iter().zip(&theirs).take_while(|(a, b)| a == b).count();
+            let [selector, other] = [&ours, &theirs].map(|parts| Term::all(parts[common..].iter().copied()));
+            Some(a.select(selector, &b, Term::all(ours[..common].iter().copied()) & (selector | other)))
         }
         (a, b) => a.or(b),
     }
@@ -59,7 +67,7 @@ struct Execution<'e, 'a> {
     assertions: Vec<Assertion>,
     /// The paths that wait at a label further down, or outside the block.
     jumps: BTreeMap<LabelId, Path>,
-    passed: Vec<LabelId>,
+    passed: BTreeSet<LabelId>,
 }
 
 impl Execution<'_, '_> {
@@ -67,7 +75,7 @@ impl Execution<'_, '_> {
         for item in items {
             path = match (item, path) {
                 (Item::Label(label), path) => {
-                    self.passed.push(*label);
+                    self.passed.insert(*label);
                     join(self.jumps.remove(label), path)
                 }
                 (Item::Branch(test, then, otherwise), path) => self.branch(*test, then, otherwise, path)?,
@@ -145,13 +153,16 @@ impl<'a> Body<'a> {
         span: Span,
     ) -> Result<Vec<Item>> {
         let items = self.atomic(frame, &block.stmts, span)?;
-        let Some(&Item::Step(step)) =
-            items.last().filter(|_| items.iter().all(|item| matches!(item, Item::Step(_) | Item::Assert(_))))
-        else {
-            return Ok(self.expanded(span, items));
-        };
-        self.site(Site::Atomic { span, step, asserts: items.len() > 1 });
-        Ok(items)
+        // A thread procedure gets instrumented, so a call of one cannot stay.
+        let calls_a_thread = self.inlined_in_atomic.iter().any(|(callee, _)| self.roots.contains(callee));
+        let is_straight = items.iter().all(|item| matches!(item, Item::Step(_) | Item::Assert(_)));
+        match items.last() {
+            Some(&Item::Step(step)) if is_straight && !calls_a_thread => {
+                self.site(Site::Atomic { span, step, asserts: items.len() > 1 });
+                Ok(items)
+            }
+            _ => Ok(self.expanded(span, items)),
+        }
     }
 
     /// The assertions inside `stmts`, then one step for each place that they can be left for.
@@ -161,25 +172,65 @@ impl<'a> Body<'a> {
         stmts: &'a [Stmt],
         span: Span,
     ) -> Result<Vec<Item>> {
-        let nested = std::mem::replace(&mut self.in_atomic, true);
-        let inner = self.statements(frame, stmts)?;
-        self.in_atomic = nested;
-        if nested {
-            return Ok(inner);
+        self.atomically(span, |body| body.statements(frame, stmts))
+    }
+
+    /// What `lower` gives for the frame's procedure, as one step if that is declared atomic.
+    pub(super) fn atomic_if_declared(
+        &mut self,
+        frame: &mut Frame<'a>,
+        lower: impl FnOnce(&mut Self, &mut Frame<'a>) -> Result<Vec<Item>>,
+    ) -> Result<Vec<Item>> {
+        if frame.procedure.is_atomic() {
+            self.atomically(frame.procedure.name.span, |body| lower(body, frame))
+        } else {
+            lower(self, frame)
         }
+    }
+
+    fn atomically(
+        &mut self,
+        span: Span,
+        lower: impl FnOnce(&mut Self) -> Result<Vec<Item>>,
+    ) -> Result<Vec<Item>> {
+        if self.in_atomic {
+            return lower(self);
+        }
+        self.inlined_in_atomic.clear();
+        self.in_atomic = true;
+        let inner = lower(self)?;
+        self.in_atomic = false;
+        self.absorb_markers(&inner)?;
+        // A call sets its variables before it reads them, so they are dead after the block.
+        let dead: Vec<Var> = self.inlined_in_atomic.iter().flat_map(|(_, vars)| vars).copied().collect();
+        self.fuse(&inner, &dead, span)
+    }
+
+    /// `inner` as one step for each way out, which leaves the variables `dead` as they were.
+    pub(super) fn fuse(&mut self, inner: &[Item], dead: &[Var], span: Span) -> Result<Vec<Item>> {
         let (guard, jumps) = (Term::bool(true), BTreeMap::new());
         let mut execution =
-            Execution { body: self, span, guard, assertions: Vec::new(), jumps, passed: Vec::new() };
-        let end = execution.run(&inner, Some(Path { condition: guard, values: Substitution::new() }))?;
+            Execution { body: self, span, guard, assertions: Vec::new(), jumps, passed: BTreeSet::new() };
+        let end = execution.run(inner, Some(Path { condition: guard, values: Substitution::new() }))?;
         let Execution { guard, assertions, jumps, .. } = execution;
 
         let mut ways_out = Vec::new();
-        for (label, path) in
+        for (label, mut path) in
             jumps.into_iter().map(|(label, path)| (Some(label), path)).chain(end.map(|path| (None, path)))
         {
+            for var in dead {
+                path.values.remove(var);
+            }
             let action = Action { guard: guard & path.condition, updates: path.values };
             let step = Item::Step(self.draft(action, StepKind::Statement, span)?);
             ways_out.push(std::iter::once(step).chain(label.map(|label| Item::Goto(vec![label]))).collect());
+        }
+        if ways_out.is_empty() {
+            ways_out.push(vec![Item::Step(self.draft(
+                Action::assume(Term::bool(false)),
+                StepKind::Statement,
+                span,
+            )?)]);
         }
         let choice = ways_out.into_iter().rev().reduce(|rest, first| vec![Item::Branch(None, first, rest)]);
         Ok(assertions.into_iter().map(Item::Assert).chain(choice.unwrap_or_default()).collect())

@@ -4,11 +4,12 @@ use std::collections::BTreeMap;
 
 use rustc_hash::FxHashMap;
 use sleepify_logic::{Sort, Term, Var};
-use sleepify_parser::ast::{self, Attribute, Expr, Ident, StmtKind};
+use sleepify_parser::ast::{Attribute, Expr, Ident, StmtKind};
 use sleepify_parser::{Diagnostic, Span};
 
-use super::declarations::{Declarations, Procedure, declared, variables};
+use super::declarations::{Declarations, Procedure, parameters};
 use super::exprs::{Locals, Reach, Translator, old_value};
+use super::sections::Marker;
 use super::{Result, declared_twice, within_limits};
 use crate::outline::{DraftId, Item, LabelId, Site};
 use crate::{Action, Assertion, StepKind, ThreadId, ThreadKind};
@@ -58,6 +59,15 @@ pub(super) struct Enclosing<'a> {
     pub(super) breaks: Vec<Span>,
 }
 
+/// An attribute of a variable.
+#[derive(Clone, Copy)]
+pub(super) struct Mark<'a> {
+    pub(super) var: Var,
+    pub(super) attribute: &'a Attribute,
+    /// Whether it stands in the contract, which has its own names for the parameters.
+    pub(super) in_contract: bool,
+}
+
 /// One activation of a procedure: the thread's own, or an inlined call.
 pub(super) struct Frame<'a> {
     pub(super) procedure: &'a Procedure<'a>,
@@ -71,6 +81,8 @@ pub(super) struct Frame<'a> {
     pub(super) variables: Vec<Var>,
     /// The `where` clauses.
     pub(super) conditions: BTreeMap<Var, Term>,
+    /// The attributes of the variables.
+    pub(super) marks: Vec<Mark<'a>>,
     pub(super) labels: FxHashMap<&'a str, LabelId>,
     pub(super) end: LabelId,
     pub(super) enclosing: Vec<Enclosing<'a>>,
@@ -104,6 +116,12 @@ pub(super) struct Body<'a> {
     pub(super) joins: Vec<Join>,
     pub(super) inputs: Vec<Var>,
     pub(super) outputs: Vec<Var>,
+    /// In a forked thread, each global under `old`, with the local that holds its value at the fork.
+    pub(super) saved: BTreeMap<Var, Var>,
+    /// The labels that stand for calls which begin or end an atomic section.
+    pub(super) markers: BTreeMap<LabelId, (Marker, Span)>,
+    /// The procedures that were inlined in the current atomic block, with their variables.
+    pub(super) inlined_in_atomic: Vec<(&'a str, Vec<Var>)>,
     /// The procedures being inlined, outermost first.
     pub(super) calls: Vec<&'a str>,
     pub(super) in_atomic: bool,
@@ -144,6 +162,9 @@ impl<'a> Body<'a> {
             joins: Vec::new(),
             inputs: Vec::new(),
             outputs: Vec::new(),
+            saved: BTreeMap::new(),
+            markers: BTreeMap::new(),
+            inlined_in_atomic: Vec::new(),
             calls: Vec::new(),
             in_atomic: false,
             depth: 0,
@@ -156,12 +177,25 @@ impl<'a> Body<'a> {
             body.items = body.activation(&mut frame, start)?;
         } else {
             body.initial_condition(&mut frame)?;
-            body.items = body.procedure_body(&mut frame)?;
+            body.items = body.atomic_if_declared(&mut frame, Self::procedure_body)?;
             body.postconditions =
                 body.clauses(&mut frame, true)?.into_iter().map(|(clause, _)| clause).collect();
         }
         (body.inputs, body.outputs) = (frame.inputs, frame.outputs);
+        if mode != Mode::Check && (procedure.is_atomic() || !body.markers.is_empty()) {
+            body.fuse_sections()?;
+            body.expand_whole_body();
+        }
         Ok(body)
+    }
+
+    /// Notes that no statement of the body can be instrumented where it stands.
+    fn expand_whole_body(&mut self) {
+        let stmts = self.procedure.body().map_or(&[][..], |body| &body.block.stmts);
+        (self.sites, self.exits) = Default::default();
+        if let (Some(first), Some(last)) = (stmts.first(), stmts.last()) {
+            self.site(Site::Expanded(first.span.to(last.span), self.items.clone()));
+        }
     }
 
     pub(super) fn procedure_body(&mut self, frame: &mut Frame<'a>) -> Result<Vec<Item>> {
@@ -211,71 +245,70 @@ impl<'a> Body<'a> {
         })
     }
 
-    fn declare(&mut self, procedure: &'a str, name: &Ident, sort: Sort) -> Var {
-        let hides = self.declarations.shared.contains_key(name.text.as_str());
-        if !self.calls.is_empty() || (hides && self.mode == Mode::Forked) {
-            return self.new_local(procedure, &name.text, sort);
+    fn declare(&mut self, procedure: &'a str, name: &Ident, sort: Sort) -> Result<Var> {
+        let hidden = self.declarations.shared.get(name.text.as_str());
+        if !self.calls.is_empty() || (hidden.is_some() && self.mode == Mode::Forked) {
+            return Ok(self.new_local(procedure, &name.text, sort));
         }
         let var = Var::new(&name.text, sort, self.thread.scope());
         self.locals.push(var);
-        if hides {
+        if let Some((global, _)) = hidden {
+            if self.mode == Mode::Root && self.declarations.thread_locals.contains(global) {
+                return Err(Diagnostic::unsupported(
+                    name.span,
+                    "a thread's local that hides a `{:thread_local}` global",
+                )
+                .help("rename one of the two"));
+            }
             self.hiding.insert(var, vec![name.span]);
         }
-        var
+        Ok(var)
     }
 
     pub(super) fn frame(&mut self, procedure: &'a Procedure<'a>) -> Result<Frame<'a>> {
-        let (signature, contract) =
-            (procedure.implementation.unwrap_or(procedure.contract), procedure.contract);
-        let decls = procedure.body().map_or(&[][..], |body| &body.locals);
-        let parameters = |of: &'a ast::Procedure| declared(&of.inputs).chain(declared(&of.outputs));
+        let (own, promised) = (procedure.variables(), Vec::from_iter(parameters(procedure.contract)));
         let (mut locals, mut vars) = (Locals::default(), Vec::new());
-        for (name, binding) in
-            parameters(signature).chain(variables(decls).map(|(name, binding, _)| (name, binding)))
-        {
-            let var = self.declare(&procedure.name.text, name, self.declarations.types.sort(&binding.ty)?);
+        for variable in &own {
+            let (name, sort) = (variable.name, self.declarations.types.sort(&variable.binding.ty)?);
+            let var = self.declare(&procedure.name.text, name, sort)?;
             vars.push(var);
             if locals.insert(&name.text, var).is_some() {
                 return Err(declared_twice(&name.text, name.span));
             }
         }
+        let (inputs, variables) = vars.split_at(procedure.inputs.len());
         let mut frame = Frame {
             procedure,
             locals,
-            parameters: parameters(contract)
-                .map(|(name, _)| name.text.as_str())
+            parameters: promised
+                .iter()
+                .map(|parameter| parameter.name.text.as_str())
                 .zip(vars.iter().copied())
                 .collect(),
-            variables: vars.split_off(procedure.inputs.len()),
-            inputs: vars,
-            outputs: Vec::new(),
+            inputs: inputs.to_vec(),
+            outputs: variables[..procedure.outputs.len()].to_vec(),
+            variables: variables.to_vec(),
             conditions: BTreeMap::new(),
+            marks: Vec::new(),
             labels: self.declare_labels(procedure)?,
             end: self.label(&format!("{}_end", procedure.name.text)),
             enclosing: Vec::new(),
             saved: (!self.in_place()).then(BTreeMap::new),
         };
-        frame.outputs = frame.variables[..procedure.outputs.len()].to_vec();
-        let of_parameters = parameters(contract).map(|(name, binding)| (name, binding, true));
-        for (name, binding, in_contract) in
-            of_parameters.chain(variables(decls).map(|(name, binding, _)| (name, binding, false)))
-        {
-            if let Some(condition) = &binding.condition {
+        // A procedure with a body of its own declares its parameters once.
+        let repeated =
+            if procedure.contract.body.is_some() || procedure.body().is_none() { promised.len() } else { 0 };
+        let in_contract = promised.iter().zip(&vars).map(|(variable, &var)| (variable, var, true));
+        let in_body = own.iter().zip(&vars).skip(repeated).map(|(variable, &var)| (variable, var, false));
+        for (variable, var, in_contract) in in_contract.chain(in_body) {
+            frame.marks.extend(variable.attributes().map(|attribute| Mark { var, attribute, in_contract }));
+            if let Some(condition) = &variable.binding.condition {
                 let condition =
                     self.translate(&mut frame, Reach::State, in_contract, |t| t.formula(condition))?;
-                let var = if in_contract { &frame.parameters } else { &frame.locals }[name.text.as_str()];
                 frame.conditions.insert(var, condition);
             }
         }
-        let is_thread_mark =
-            |attribute: &&Attribute| matches!(attribute.name.as_str(), "thread_id" | "initially");
-        match decls.iter().flat_map(|decl| &decl.attributes).find(is_thread_mark) {
-            Some(mark) if !self.in_place() => Err(Diagnostic::unsupported(
-                mark.span,
-                &format!("`{{:{}}}` in a called or forked procedure", mark.name),
-            )),
-            _ => Ok(frame),
-        }
+        Ok(frame)
     }
 
     fn declare_labels(&mut self, procedure: &Procedure<'a>) -> Result<FxHashMap<&'a str, LabelId>> {

@@ -1,5 +1,7 @@
 //! Calls, and the places where threads are forked and joined.
 
+use std::collections::BTreeMap;
+
 use sleepify_logic::{Substitution, Term, Var};
 use sleepify_parser::ast::{Call, Expr, Ident, SpecKind};
 use sleepify_parser::{Diagnostic, Span};
@@ -10,6 +12,17 @@ use super::exprs::{Locals, Reach, Translator, expect, old_value};
 use super::{Result, check_count};
 use crate::outline::{DraftId, Item};
 use crate::{Action, Assertion, StepKind};
+
+/// Procedures that other verifiers give a meaning by their name alone.
+const UNMODELLED: [&str; 7] = [
+    "__VERIFIER_assume",
+    "__VERIFIER_assert",
+    "__VERIFIER_error",
+    "reach_error",
+    "abort",
+    "corral_getThreadID",
+    "corral_getChildThreadID",
+];
 
 /// A contract over stand-ins for the parameters.
 struct Contract {
@@ -76,6 +89,18 @@ impl<'a> Body<'a> {
         }
         callee.modifies.iter().try_for_each(|&global| self.check_writable(frame, global, span))?;
 
+        if callee.body().is_none()
+            && callee.contract.specs.is_empty()
+            && UNMODELLED.contains(&callee.name.text.as_str())
+        {
+            let message = format!(
+                "`{}` has no body and no contract, so it has no effect and returns any value",
+                callee.name.text
+            );
+            self.declarations.warn(
+                Diagnostic::at(callee.name.span, message).help("give it the body or contract that you mean"),
+            );
+        }
         let contract = self.contract(callee)?;
         let mut items = if free { Vec::new() } else { precondition(&contract, &args, span) };
         if self.mode == Mode::Check || callee.body().is_none() {
@@ -130,6 +155,11 @@ impl<'a> Body<'a> {
         let entry = self.draft(pass.then(&self.arbitrary(&frame.variables)), StepKind::Statement, span)?;
         let mut items = self.activation(&mut frame, entry)?;
         self.calls.pop();
+        if self.in_atomic {
+            let saved = frame.saved.iter().flat_map(BTreeMap::values);
+            self.inlined_in_atomic
+                .push((name, frame.inputs.iter().chain(&frame.variables).chain(saved).copied().collect()));
+        }
         if self.drafts[entry.0].action == Action::skip() {
             items.remove(0);
         }
@@ -143,10 +173,25 @@ impl<'a> Body<'a> {
     }
 
     /// The step `entry`, the body and the `ensures` clauses of a called or forked procedure.
-    /// The entry is extended to save `old` values and to assume what is free.
     pub(super) fn activation(&mut self, frame: &mut Frame<'a>, entry: DraftId) -> Result<Vec<Item>> {
-        let mut items = vec![Item::Step(entry)];
-        items.extend(self.procedure_body(frame)?);
+        let items = self.atomic_if_declared(frame, |body, frame| {
+            let mut items = body.procedure_body(frame)?;
+            items.extend(body.ensures(frame)?);
+            let (prologue, span) = (body.prologue(frame)?, body.drafts[entry.0].span);
+            // Starting a thread must not block: one that waits its turn would hold up the others.
+            let is_separate = body.calls.is_empty() || frame.procedure.is_atomic();
+            if !is_separate {
+                body.drafts[entry.0].action = body.drafts[entry.0].action.then(&prologue);
+            } else if prologue != Action::skip() {
+                items.insert(0, Item::Step(body.draft(prologue, StepKind::Start, span)?));
+            }
+            Ok(items)
+        })?;
+        Ok([vec![Item::Step(entry)], items].concat())
+    }
+
+    fn ensures(&mut self, frame: &mut Frame<'a>) -> Result<Vec<Item>> {
+        let mut items = Vec::new();
         for (clause, free) in self.clauses(frame, true)? {
             items.push(match free {
                 true => Item::Step(self.draft(
@@ -157,17 +202,20 @@ impl<'a> Body<'a> {
                 false => Item::Assert(clause),
             });
         }
-        let free = self
-            .clauses(frame, false)?
-            .into_iter()
-            .filter(|(_, free)| *free)
-            .map(|(clause, _)| clause.condition);
-        let rest = Action {
-            guard: Term::all(free.chain(frame.conditions.values().copied())),
-            updates: frame.saved.iter().flatten().map(|(global, &local)| (local, global.term())).collect(),
-        };
-        self.drafts[entry.0].action = self.drafts[entry.0].action.then(&rest);
         Ok(items)
+    }
+
+    /// Assumes what is free and saves `old` values. A forked thread gets the shared ones from its fork.
+    fn prologue(&mut self, frame: &mut Frame<'a>) -> Result<Action> {
+        let mut action = Action::assume(self.entry_condition(frame)?);
+        for (&global, &local) in frame.saved.iter().flatten() {
+            if self.calls.is_empty() && !self.declarations.thread_locals.contains(&global) {
+                self.saved.insert(global, local);
+            } else {
+                action.updates.insert(local, global.term());
+            }
+        }
+        Ok(action)
     }
 
     fn thread_id(&mut self, frame: &mut Frame<'a>, id: &[Expr]) -> Result<Vec<Term>> {
@@ -179,15 +227,28 @@ impl<'a> Body<'a> {
         frame: &mut Frame<'a>,
         id: &[Expr],
         call: &Call,
+        free: bool,
         span: Span,
     ) -> Result<Vec<Item>> {
         let procedure = self.declarations.procedure(&call.name)?;
+        if let Some(result) = call.results.first() {
+            return Err(Diagnostic::unsupported(result.span, "a result of `async call`")
+                .help("use `fork`, and `join ... assign` for the result"));
+        }
         if procedure.body().is_none() {
             return Err(Diagnostic::unsupported(call.name.span, "forking a procedure without a body")
                 .help("fork a procedure that calls it"));
         }
         let (id, args) = (self.thread_id(frame, id)?, self.arguments(frame, call, procedure, span)?);
-        let mut items = precondition(&self.contract(procedure)?, &args, span);
+        let contract = self.contract(procedure)?;
+        if contract.checked.iter().any(|&clause| self.declarations.is_per_thread(clause)) {
+            return Err(Diagnostic::unsupported(
+                span,
+                "forking a procedure that `requires` something of a `{:thread_local}` global",
+            )
+            .help("`assert` it at the start of the body"));
+        }
+        let mut items = if free { Vec::new() } else { precondition(&contract, &args, span) };
         let step = self.draft(Action::skip(), StepKind::Statement, span)?;
         self.forks.push(Fork { step, procedure, id, args });
         items.push(Item::Step(step));

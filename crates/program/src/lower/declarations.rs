@@ -5,14 +5,18 @@ use std::collections::BTreeMap;
 
 use rustc_hash::FxHashMap;
 use sleepify_logic::{Scope, Sort, Term, Var};
-use sleepify_parser::Diagnostic;
-use sleepify_parser::ast::{self, Attribute, Binding, Decl, DeclKind, File, Ident, SpecKind, StmtKind};
+use sleepify_parser::ast::{self, Attribute, Binding, Decl, DeclKind, Expr, ExprKind, File, Ident, SpecKind};
+use sleepify_parser::{Diagnostic, Span};
 
+use super::attributes::has;
 use super::exprs::{Reach, Translator};
 use super::functions::FunctionEntry;
+use super::sections::ATOMIC_PREFIX;
+use super::selection::InForce;
+use super::syntax::{Part, walk_procedure};
 use super::types::Types;
 use super::{Result, check_count, declared_twice, unknown};
-use crate::Names;
+use crate::{Dialect, Names};
 
 /// A procedure with its implementation, wherever that stands.
 pub(super) struct Procedure<'a> {
@@ -32,17 +36,42 @@ impl<'a> Procedure<'a> {
         self.implementation?.body.as_ref()
     }
 
-    /// The names that the body calls (`false`) and forks (`true`).
-    pub(super) fn uses(&self) -> Vec<(&'a str, bool)> {
-        let mut uses = Vec::new();
-        if let Some(body) = self.body() {
-            body.block.walk(&mut |stmt| match &stmt.kind {
-                StmtKind::Call { call, .. } => uses.push((call.name.text.as_str(), false)),
-                StmtKind::Fork { call, .. } => uses.push((call.name.text.as_str(), true)),
-                _ => {}
+    /// Whether the whole body is one step, by SV-COMP's convention or by an attribute.
+    pub(super) fn is_atomic(&self) -> bool {
+        self.name.text.starts_with(ATOMIC_PREFIX) || has(self.attributes.iter().copied(), "atomic")
+    }
+
+    /// Whether the contract or the body says `old`.
+    pub(super) fn reads_old(&self) -> bool {
+        let mut found = false;
+        for syntax in self.implementation.into_iter().chain([self.contract]) {
+            walk_procedure(syntax, &mut |part| {
+                found |= matches!(part, Part::Expr(Expr { kind: ExprKind::Old(_), .. }));
             });
         }
-        uses
+        found
+    }
+
+    /// The parameters and locals, in order, as the implementation names them.
+    pub(super) fn variables(&self) -> Vec<Variable<'a>> {
+        let signature = self.implementation.unwrap_or(self.contract);
+        let locals = variables(self.body().map_or(&[], |body| &body.locals));
+        parameters(signature).chain(locals).collect()
+    }
+}
+
+/// One declared variable.
+#[derive(Clone, Copy)]
+pub(super) struct Variable<'a> {
+    pub(super) name: &'a Ident,
+    pub(super) binding: &'a Binding,
+    /// The attributes of the `var` that it stands in.
+    outer: &'a [Attribute],
+}
+
+impl<'a> Variable<'a> {
+    pub(super) fn attributes(self) -> impl Iterator<Item = &'a Attribute> {
+        self.outer.iter().chain(&self.binding.attributes)
     }
 }
 
@@ -53,6 +82,9 @@ pub(super) struct Declarations<'a> {
     pub(super) shared: FxHashMap<&'a str, (Var, bool)>,
     pub(super) globals: Vec<Var>,
     pub(super) constants: Vec<Var>,
+    pub(super) unique_constants: Vec<Var>,
+    /// Those of the globals that each thread has its own of.
+    pub(super) thread_locals: Vec<Var>,
     pub(super) axioms: Vec<Term>,
     /// The `where` clauses of globals.
     pub(super) conditions: FxHashMap<Var, Term>,
@@ -61,7 +93,13 @@ pub(super) struct Declarations<'a> {
     pub(super) procedures: Vec<Procedure<'a>>,
     procedure_index: FxHashMap<&'a str, usize>,
     pub(super) names: RefCell<Names>,
+    pub(super) has_modifies: bool,
+    pub(super) dialect: Dialect,
+    /// Whether `/` or `%` was applied to integers.
     pub(super) slash_division: Cell<bool>,
+    /// The first `/` on integers.
+    pub(super) integer_slash: Cell<Option<Span>>,
+    pub(super) warnings: RefCell<Vec<Diagnostic>>,
     /// How deep expressions are being translated, through function bodies too.
     pub(super) depth: Cell<usize>,
     /// Steps lowered so far, over all threads.
@@ -74,33 +112,56 @@ pub(super) fn declared(bindings: &[Binding]) -> impl Iterator<Item = (&Ident, &B
     bindings.iter().flat_map(|binding| binding.names.iter().map(move |name| (name, binding)))
 }
 
-/// Each name that `var` declarations declare, with its binding and its attributes.
-pub(super) fn variables(decls: &[Decl]) -> impl Iterator<Item = (&Ident, &Binding, &[Attribute])> {
+/// What `var` declarations declare.
+fn variables(decls: &[Decl]) -> impl Iterator<Item = Variable<'_>> {
     decls.iter().flat_map(|decl| {
         let bindings = if let DeclKind::Var(bindings) = &decl.kind { bindings.as_slice() } else { &[] };
-        declared(bindings).map(|(name, binding)| (name, binding, decl.attributes.as_slice()))
+        declared(bindings).map(|(name, binding)| Variable { name, binding, outer: &decl.attributes })
     })
 }
 
+/// The inputs, then the outputs.
+pub(super) fn parameters(signature: &ast::Procedure) -> impl Iterator<Item = Variable<'_>> {
+    let all = declared(&signature.inputs).chain(declared(&signature.outputs));
+    all.map(|(name, binding)| Variable { name, binding, outer: &[] })
+}
+
+fn refuse_where<'b>(bindings: impl IntoIterator<Item = &'b Binding>, what: &str, help: &str) -> Result<()> {
+    match bindings.into_iter().find_map(|binding| binding.condition.as_ref()) {
+        Some(condition) => {
+            Err(Diagnostic::at(condition.span, format!("{what} cannot have a `where` clause")).help(help))
+        }
+        None => Ok(()),
+    }
+}
+
 impl<'a> Declarations<'a> {
-    pub(super) fn collect(file: &'a File) -> Result<Self> {
-        let mut this = Self { types: Types::collect(file)?, ..Self::default() };
+    /// The declarations of `file`, which is `whole` or a part of it.
+    pub(super) fn collect(file: &'a File, whole: &InForce, dialect: Dialect) -> Result<Self> {
+        let mut this = Self {
+            types: Types::collect(file)?,
+            names: RefCell::new(whole.names.clone()),
+            has_modifies: whole.has_modifies(),
+            dialect,
+            ..Self::default()
+        };
         this.collect_shared(file)?;
         this.collect_functions(file)?;
         this.collect_procedures(file)?;
         this.collect_facts(file)?;
-        this.reserve_names();
         Ok(this)
     }
 
     fn collect_shared(&mut self, file: &'a File) -> Result<()> {
-        let mut unique: BTreeMap<Sort, Vec<Term>> = BTreeMap::new();
         for decl in &file.decls {
             let (bindings, constant) = match &decl.kind {
                 DeclKind::Const { parents: Some(parents), .. } => {
                     return Err(Diagnostic::unsupported(parents.span, "the partial order `<:` (`extends`)"));
                 }
-                DeclKind::Const { binding, .. } => (std::slice::from_ref(binding), true),
+                DeclKind::Const { binding, .. } => {
+                    refuse_where([binding], "a constant", "state the condition as an `axiom`")?;
+                    (std::slice::from_ref(binding), true)
+                }
                 DeclKind::Var(bindings) => (bindings.as_slice(), false),
                 _ => continue,
             };
@@ -111,22 +172,10 @@ impl<'a> Declarations<'a> {
                 }
                 if constant { &mut self.constants } else { &mut self.globals }.push(var);
                 if let DeclKind::Const { unique: true, .. } = decl.kind {
-                    const MAX_UNIQUE: usize = 500;
-                    let others = unique.entry(var.sort()).or_default();
-                    others.push(var.term());
-                    if others.len() > MAX_UNIQUE {
-                        return Err(Diagnostic::limit(
-                            Some(name.span),
-                            "the number of unique constants",
-                            MAX_UNIQUE,
-                        ));
-                    }
+                    self.unique_constants.push(var);
                 }
             }
         }
-        self.axioms.extend(
-            unique.values().map(|constants| Term::distinct(constants)).filter(|fact| !fact.is_true()),
-        );
         Ok(())
     }
 
@@ -172,6 +221,8 @@ impl<'a> Declarations<'a> {
         let DeclKind::Implementation(implementation) = &decl.kind else { return Ok(()) };
         let name = &implementation.name;
         super::types::refuse_polymorphism(&implementation.type_params)?;
+        let bindings = implementation.inputs.iter().chain(&implementation.outputs);
+        refuse_where(bindings, "an implementation's parameter", "move it to the `procedure`")?;
         let procedure = self.procedure(name)?;
         if procedure.implementation.is_some() {
             return Err(Diagnostic::unsupported(name.span, "several implementations of one procedure"));
@@ -199,42 +250,32 @@ impl<'a> Declarations<'a> {
                 self.axioms.push(axiom);
             }
         }
-        for (name, binding, attributes) in variables(&file.decls) {
-            let (var, _) = self.shared[name.text.as_str()];
+        for variable in variables(&file.decls) {
+            let (var, _) = self.shared[variable.name.text.as_str()];
             let mut translator = Translator::new(self, Reach::State);
-            let initially = translator.initially(var, attributes)?;
-            let condition =
-                binding.condition.as_ref().map(|condition| translator.formula(condition)).transpose()?;
+            let initially = translator.initially(var, variable.attributes())?;
+            let condition = variable
+                .binding
+                .condition
+                .as_ref()
+                .map(|condition| translator.formula(condition))
+                .transpose()?;
             self.conditions.extend(condition.map(|condition| (var, condition)));
             self.initial.extend(condition.into_iter().chain([initially]));
+            if has(variable.attributes(), "thread_local") {
+                self.thread_locals.push(var);
+            }
         }
         Ok(())
     }
 
-    fn reserve_names(&mut self) {
-        let names = self.names.get_mut();
-        self.shared
-            .keys()
-            .chain(self.functions.keys())
-            .copied()
-            .chain(self.types.names())
-            .for_each(|name| names.reserve(name));
-        for procedure in &self.procedures {
-            names.reserve(&procedure.name.text);
-            for signature in [Some(procedure.contract), procedure.implementation].into_iter().flatten() {
-                declared(&signature.inputs)
-                    .chain(declared(&signature.outputs))
-                    .for_each(|(name, _)| names.reserve(&name.text));
-            }
-            if let Some(body) = procedure.body() {
-                variables(&body.locals).for_each(|(name, ..)| names.reserve(&name.text));
-                body.block.walk(&mut |stmt| {
-                    if let StmtKind::Label(label) = &stmt.kind {
-                        names.reserve(&label.text);
-                    }
-                });
-            }
-        }
+    /// Whether `term` mentions a `{:thread_local}` global.
+    pub(super) fn is_per_thread(&self, term: Term) -> bool {
+        !self.thread_locals.is_empty() && term.mentions(|var| self.thread_locals.contains(&var))
+    }
+
+    pub(super) fn warn(&self, warning: Diagnostic) {
+        self.warnings.borrow_mut().push(warning);
     }
 
     pub(super) fn find_procedure(&self, name: &str) -> Option<&Procedure<'a>> {

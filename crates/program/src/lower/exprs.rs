@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 use sleepify_logic::{Integer, Op, Rational, Scope, Sort, Term, Var};
-use sleepify_parser::ast::{Attribute, Binder, Expr, ExprKind, Quantifier};
+use sleepify_parser::ast::{Attribute, Binder, Expr, ExprKind, Let, Quantifier};
 use sleepify_parser::{Diagnostic, Span};
 
 use super::declarations::{Declarations, declared};
@@ -83,9 +83,13 @@ impl<'t> Translator<'t> {
     }
 
     /// What `{:initially e}` among `attributes` says of `var`.
-    pub(super) fn initially(&mut self, var: Var, attributes: &[Attribute]) -> Result<Term> {
+    pub(super) fn initially<'m>(
+        &mut self,
+        var: Var,
+        attributes: impl Iterator<Item = &'m Attribute>,
+    ) -> Result<Term> {
         let mut conditions = Vec::new();
-        for attribute in attributes.iter().filter(|attribute| attribute.name == "initially") {
+        for attribute in attributes.filter(|attribute| attribute.name == "initially") {
             let value = self.arguments("arguments", &attribute.args, &[var.sort()], attribute.span)?;
             conditions.push(var.term().equals(value[0]));
         }
@@ -130,6 +134,9 @@ impl<'t> Translator<'t> {
             }
             ExprKind::Coercion(value, ty) => self.typed(value, self.declarations.types.sort(ty)?),
             ExprKind::Quantifier(quantifier) => self.quantifier(quantifier, span),
+            ExprKind::Let(definitions) => self.let_in(definitions, span),
+            ExprKind::Member(..) | ExprKind::Is(..) => Err(Diagnostic::unsupported(span, "datatypes")),
+            ExprKind::String(_) => Err(Diagnostic::unsupported(span, "strings")),
             ExprKind::Field(..) | ExprKind::Struct(_) => Err(Diagnostic::unsupported(span, "structs")),
             ExprKind::Code(_) => Err(Diagnostic::unsupported(span, "code expressions")),
             _ => Err(Diagnostic::at(span, "expected an expression")
@@ -214,6 +221,21 @@ impl<'t> Translator<'t> {
             }
             other => Err(mismatch(span, &format!("a bit-vector that has bits {high}:{low}"), other)),
         }
+    }
+
+    fn let_in(&mut self, Let { names, values, body, .. }: &Let, span: Span) -> Result<Term> {
+        check_count("values", names.len(), values.len(), span)?;
+        let mut meanings = Vec::new();
+        for ((_, name), value) in names.iter().zip(values) {
+            let value = self.term(value)?;
+            meanings
+                .push((Var::new(&name.text, value.sort(), Scope::Bound(self.declarations.unique())), value));
+        }
+        let outer = self.bound.len();
+        self.bound.extend(meanings.iter().map(|(var, _)| *var));
+        let body = self.term(body)?;
+        self.bound.truncate(outer);
+        Ok(body.substitute(&meanings.into_iter().collect()))
     }
 
     fn quantifier(&mut self, quantifier: &Quantifier, span: Span) -> Result<Term> {

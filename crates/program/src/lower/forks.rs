@@ -1,11 +1,11 @@
 //! Lowers `fork` and `join` onto single threads and templates.
 //!
 //! - A fork that a single thread runs at most `n` times becomes `n` single threads.
-//! - A fork that can repeat freely, with constant arguments and no join, opens a gate for a
+//! - A fork that can repeat freely, with constant arguments, no `old` and no join, opens a gate for a
 //!   template: whoever forked one such thread could have forked any number in that moment.
 //! - Any other fork puts a request in a queue, which the threads of a template serve.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use sleepify_logic::{Scope, Sort, Term, Var};
 use sleepify_parser::Diagnostic;
@@ -15,6 +15,7 @@ use super::declarations::Declarations;
 use super::graph::{self, Graph};
 use super::mailbox::{Globals, Mailbox, START, fits};
 use super::roles::Roots;
+use super::sections::ATOMIC_PREFIX;
 use super::{MAX_THREADS, Result, bounds};
 use crate::outline::Item;
 use crate::{Action, StepId, ThreadId, ThreadKind};
@@ -24,7 +25,6 @@ use crate::{Action, StepId, ThreadId, ThreadKind};
 pub(super) struct Forks {
     pub(super) globals: Globals,
     pub(super) nothing_pending: Option<Term>,
-    pub(super) superseded: Vec<String>,
 }
 
 /// Forks with equal keys share a template.
@@ -40,6 +40,7 @@ struct Spawner<'s, 'a> {
     declarations: &'a Declarations<'a>,
     /// Every join in the file.
     joins: &'s [Join],
+    superseded: &'s [String],
     bodies: Vec<Body<'a>>,
     /// For each thread, the procedures of those that led to it, and its own.
     ancestors: Vec<Vec<&'a str>>,
@@ -56,18 +57,20 @@ pub(super) fn start_threads<'a>(
     roots: &Roots<'a>,
     joins: &[Join],
 ) -> Result<(Vec<Body<'a>>, Forks)> {
-    let names: Vec<&str> = roots.iter().map(|(procedure, _)| procedure.name.text.as_str()).collect();
+    let names: Vec<&str> = roots.names().collect();
     let mut spawner = Spawner {
         declarations,
         joins,
+        superseded: &roots.superseded,
         bodies: Vec::new(),
         ancestors: names.iter().map(|&name| vec![name]).collect(),
         mailboxes: Vec::new(),
         templates: BTreeMap::new(),
         pending: None,
-        forks: Forks { superseded: superseded(declarations, &names), ..Forks::default() },
+        forks: Forks::default(),
     };
-    for (at, &(procedure, kind)) in roots.iter().enumerate() {
+    for (at, &(name, kind)) in roots.threads.iter().enumerate() {
+        let procedure = declarations.procedure(name)?;
         let mut body = Body::lower(declarations, procedure, ThreadId(at), Mode::Root, &names)?;
         body.kind = kind;
         spawner.bodies.push(body);
@@ -80,29 +83,6 @@ pub(super) fn start_threads<'a>(
     }
     spawner.run_joins();
     Ok((spawner.bodies, spawner.forks))
-}
-
-/// The forked procedures that no procedure which stays in the file calls or forks. Roots lose
-/// their forks and their calls outside `atomic`, but any call keeps a procedure.
-fn superseded(declarations: &Declarations, roots: &[&str]) -> Vec<String> {
-    let uses: Vec<_> = declarations
-        .procedures
-        .iter()
-        .map(|procedure| (procedure.name.text.as_str(), procedure.uses()))
-        .collect();
-    let forked =
-        uses.iter().flat_map(|(_, uses)| uses).filter(|&&(name, forked)| forked && !roots.contains(&name));
-    let mut gone: BTreeSet<&str> = forked.map(|&(name, _)| name).collect();
-    loop {
-        let stays = |user: &str, forked: bool| !forked || !(gone.contains(user) || roots.contains(&user));
-        let needed =
-            uses.iter().flat_map(|(user, uses)| uses.iter().filter(|&&(_, forked)| stays(user, forked)));
-        let needed: Vec<&str> = needed.map(|&(name, _)| name).filter(|name| gone.contains(name)).collect();
-        if needed.is_empty() {
-            return gone.into_iter().map(str::to_owned).collect();
-        }
-        needed.iter().for_each(|name| _ = gone.remove(name));
-    }
 }
 
 impl<'a> Spawner<'_, 'a> {
@@ -188,6 +168,7 @@ impl<'a> Spawner<'_, 'a> {
             && self.pending.is_none()
             && self.locals_are_private()
             && fork.args.iter().all(|arg| arg.is_literal())
+            && !fork.procedure.reads_old()
             && bounds::repeats_freely(graph, step, &observed, &special);
         let key = (
             fork.procedure.name.text.as_str(),
@@ -210,14 +191,16 @@ impl<'a> Spawner<'_, 'a> {
         let mut body =
             Body::lower(self.declarations, fork.procedure, ThreadId(self.bodies.len()), Mode::Forked, &[])?;
         body.kind = kind;
-        if !self.forks.superseded.contains(&name.text)
+        if let Some(rest) = name.text.strip_prefix(ATOMIC_PREFIX) {
+            // Under its own name, the written-out thread would be one step from its start to its end.
+            body.name = self.declarations.fresh_name(&format!("atomic_{rest}"));
+        } else if !self.superseded.contains(&name.text)
             || self.bodies.iter().any(|other| other.name == name.text)
         {
             body.name = self.declarations.fresh_name(&name.text);
         }
         let joined = self.id_sorts_if_joined(fork).is_some();
-        let mailbox =
-            Mailbox::new(self.declarations, &mut self.forks.globals, &body.name, fork, queue, joined);
+        let mailbox = Mailbox::new(self.declarations, &mut self.forks.globals, &body, fork, queue, joined);
         mailbox.connect(&mut body)?;
         if let Some(pending) = self.pending {
             body.drafts[START.0].action.updates.insert(pending, pending.term() - Term::int(1));

@@ -1,18 +1,16 @@
-//! Functions: one with a body is inlined, and the others are built in or uninterpreted.
+//! Functions: built in, or else inlined if they have a body, or else uninterpreted.
 
 use std::cell::{Cell, OnceCell};
 
 use sleepify_logic::{Name, Op, Scope, Sort, Term, Var};
-use sleepify_parser::ast::{self, Attribute, DeclKind, ExprKind, File};
+use sleepify_parser::ast::{self, DeclKind, File};
 use sleepify_parser::{Diagnostic, Span};
 
+use super::builtins::built_in;
 use super::declarations::Declarations;
 use super::exprs::{Reach, Translator};
 use super::{Result, declared_twice};
 use crate::Function;
-
-const BIT_ARITHMETIC: &str = "bvadd bvsub bvmul bvudiv bvurem bvsdiv bvsrem bvsmod bvand bvor bvxor bvnand bvnor bvxnor bvshl bvlshr bvashr";
-const BIT_COMPARISONS: &str = "bvult bvule bvugt bvuge bvslt bvsle bvsgt bvsge";
 
 pub(super) struct FunctionEntry<'a> {
     pub(super) signature: Function,
@@ -22,39 +20,11 @@ pub(super) struct FunctionEntry<'a> {
     in_progress: Cell<bool>,
 }
 
-/// The operation that an attribute makes of a function with this signature.
-fn built_in(attribute: &Attribute, arguments: &[Sort], result: Sort) -> Result<Option<Op>> {
-    let name = match (attribute.name.as_str(), attribute.args.first().map(|arg| &arg.kind)) {
-        ("const_array", _) => "const_array",
-        ("builtin" | "bvbuiltin", Some(ExprKind::String(name))) => name.trim_matches('"'),
-        ("builtin" | "bvbuiltin" | "smtdefined" | "constructor", _) => &attribute.name,
-        _ => return Ok(None),
-    };
-    let among = |list: &str| list.split(' ').any(|known| known == name);
-    let extension = ["zero_extend", "sign_extend"].into_iter().find(|kind| name.contains(kind));
-    let op = match (name, arguments, result, extension) {
-        ("const_array" | "MapConst", [value], Sort::Map(_, cell), _) if value == cell => Op::ConstMap,
-        ("div", [Sort::Int, Sort::Int], Sort::Int, _) => Op::Div,
-        ("mod", [Sort::Int, Sort::Int], Sort::Int, _) => Op::Mod,
-        ("concat", &[Sort::Bits(a), Sort::Bits(b)], Sort::Bits(c), _) if a + b == c => Op::Concat,
-        ("bvnot" | "bvneg", &[a], Sort::Bits(_), _) if a == result => Op::BitOp(Name::new(name)),
-        (_, &[a, b], Sort::Bits(_), _) if a == b && b == result && among(BIT_ARITHMETIC) => {
-            Op::BitOp(Name::new(name))
-        }
-        (_, &[a @ Sort::Bits(_), b], Sort::Bool, _) if a == b && among(BIT_COMPARISONS) => {
-            Op::BitOp(Name::new(name))
-        }
-        (_, &[Sort::Bits(from)], Sort::Bits(to), Some(kind)) if from <= to => {
-            Op::BitOp(Name::new(&format!("{kind} {}", to - from)))
-        }
-        _ => {
-            return Err(Diagnostic::unsupported(
-                attribute.span,
-                &format!("the built-in function `{name}` with this signature"),
-            ));
-        }
-    };
-    Ok(Some(op))
+impl FunctionEntry<'_> {
+    /// The body, unless a built-in takes its place.
+    fn body(&self) -> Option<&ast::Expr> {
+        self.syntax.body.as_ref().filter(|_| matches!(self.signature.op, Op::Apply(_)))
+    }
 }
 
 impl<'a> Declarations<'a> {
@@ -75,9 +45,13 @@ impl<'a> Declarations<'a> {
                 })?);
             }
             let (name, result) = (&syntax.name, self.types.sort(&syntax.result.ty)?);
-            let mut op = Op::Apply(Name::new(&name.text));
-            for attribute in &decl.attributes {
-                op = built_in(attribute, &arguments, result)?.unwrap_or(op);
+            let op =
+                built_in(&decl.attributes, &arguments, result)?.unwrap_or(Op::Apply(Name::new(&name.text)));
+            if syntax.body.is_some() && !matches!(op, Op::Apply(_)) {
+                self.warn(Diagnostic::at(
+                    name.span,
+                    format!("`{}` is built in, so its body has no effect", name.text),
+                ));
             }
             let signature = Function { name: name.text.clone(), op, arguments, result };
             let entry = FunctionEntry {
@@ -101,7 +75,7 @@ impl<'a> Declarations<'a> {
         entry: &'e FunctionEntry,
         used_at: Span,
     ) -> Result<Option<&'e (Vec<Var>, Term)>> {
-        let (Some(body), None) = (&entry.syntax.body, entry.definition.get()) else {
+        let (Some(body), None) = (entry.body(), entry.definition.get()) else {
             return Ok(entry.definition.get());
         };
         if entry.in_progress.replace(true) {
@@ -130,10 +104,15 @@ impl<'a> Declarations<'a> {
     pub(super) fn uninlined_functions(&self) -> Vec<Function> {
         self.functions
             .values()
-            .filter(|entry| entry.syntax.body.is_none())
+            .filter(|entry| entry.body().is_none())
             .map(|entry| entry.signature.clone())
             .collect()
     }
+}
+
+fn is_built_in_type(name: &str) -> bool {
+    ["int", "bool", "real"].contains(&name)
+        || name.strip_prefix("bv").is_some_and(|width| width.parse::<u32>().is_ok())
 }
 
 fn formal_name(function: &ast::Function, at: usize) -> Option<&str> {
@@ -142,7 +121,7 @@ fn formal_name(function: &ast::Function, at: usize) -> Option<&str> {
     match (formal.names.first(), &formal.ty.kind) {
         (Some(name), _) => Some(&name.text),
         (None, ast::TypeKind::Named(name, args))
-            if args.is_empty() && last_is_named && !sleepify_parser::is_reserved(name) =>
+            if args.is_empty() && last_is_named && !is_built_in_type(name) =>
         {
             Some(name)
         }

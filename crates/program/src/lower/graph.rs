@@ -11,8 +11,9 @@ use sleepify_parser::Diagnostic;
 
 use super::Result;
 use super::body::Body;
-use crate::outline::{DraftId, Item, LabelId};
-use crate::{Assertion, Location, LocationId, Step, StepId};
+use super::flow::{END, Flow, PointId, point_of};
+use crate::outline::{DraftId, LabelId};
+use crate::{Location, LocationId, Step, StepId};
 
 /// Points visited while locations are built. A run of `n` optional statements needs `n * n`.
 const MAX_EDGES: usize = 5_000_000;
@@ -24,78 +25,39 @@ pub(super) struct Graph {
     pub(super) drafts: Vec<Option<StepId>>,
 }
 
-#[derive(Default)]
-struct Point {
-    silent: Vec<usize>,
-    step: Option<DraftId>,
-    assertion: Option<Assertion>,
-}
-
-/// The points of a body. Point 0 is the end, and label `n` is point `n + 1`.
-struct Flow {
-    points: Vec<Point>,
-    /// The point after each draft.
-    after: BTreeMap<DraftId, usize>,
-    placed: FxHashSet<usize>,
-}
-
 /// What can be reached without a step: drafts, points with assertions, and the end.
-type Closure = (Vec<DraftId>, Vec<usize>, bool);
+type Closure = (Vec<DraftId>, Vec<PointId>, bool);
+
+impl Body<'_> {
+    /// Where control can go from the point `at`. It never gets past a step that cannot run.
+    pub(super) fn successors<'f>(&self, flow: &'f Flow, at: PointId) -> Result<&'f [PointId]> {
+        if let Some(label) = flow.label_at(at).filter(|&label| !flow.is_placed(label)) {
+            let what = format!("a jump to `{}`, which is inside an `atomic` block", self.labels[label.0]);
+            return Err(Diagnostic::unsupported(self.procedure.name.span, &what));
+        }
+        let point = &flow.points[at];
+        let blocks = point.step.is_some_and(|draft| self.drafts[draft.0].action.guard.is_false());
+        Ok(if blocks { &[] } else { &point.next })
+    }
+}
 
 impl Flow {
-    fn add(&mut self, point: Point) -> usize {
-        self.points.push(point);
-        self.points.len() - 1
-    }
-
-    fn assert(&mut self, assertion: Assertion, next: usize) -> usize {
-        self.add(Point { silent: vec![next], step: None, assertion: Some(assertion) })
-    }
-
-    /// The point before `items`, which go on to `next`.
-    fn before(&mut self, items: &[Item], next: usize) -> usize {
-        items.iter().rev().fold(next, |next, item| match item {
-            Item::Step(draft) => {
-                self.after.insert(*draft, next);
-                self.add(Point { step: Some(*draft), ..Point::default() })
-            }
-            Item::Assert(assertion) => self.assert(*assertion, next),
-            Item::Branch(_, then, otherwise) => {
-                let silent = vec![self.before(then, next), self.before(otherwise, next)];
-                self.add(Point { silent, ..Point::default() })
-            }
-            Item::Loop(invariants, body) => {
-                let choice = self.add(Point::default());
-                let head =
-                    invariants.iter().rev().fold(choice, |next, invariant| self.assert(*invariant, next));
-                self.points[choice].silent = vec![self.before(body, head), next];
-                head
-            }
-            Item::Label(LabelId(label)) => {
-                self.placed.insert(label + 1);
-                self.points[label + 1].silent = vec![next];
-                label + 1
-            }
-            Item::Goto(labels) => self
-                .add(Point { silent: labels.iter().map(|label| label.0 + 1).collect(), ..Point::default() }),
-        })
-    }
-
-    fn closure(&self, start: usize, body: &Body, work: &mut usize) -> Result<Closure> {
+    fn closure(&self, start: PointId, body: &Body, work: &mut usize) -> Result<Closure> {
         let (mut seen, mut stack) = (FxHashSet::default(), vec![start]);
         let (mut drafts, mut assertions) = (Vec::new(), Vec::new());
         while let Some(at) = stack.pop() {
             if !seen.insert(at) {
                 continue;
             }
-            if (1..=body.labels.len()).contains(&at) && !self.placed.contains(&at) {
-                let what = format!("a jump to `{}`, which is inside an `atomic` block", body.labels[at - 1]);
-                return Err(Diagnostic::unsupported(body.procedure.name.span, &what));
+            let (point, next) = (&self.points[at], body.successors(self, at)?);
+            if point.assertion.is_some() {
+                assertions.push(at);
             }
-            let point = &self.points[at];
-            drafts.extend(point.step.filter(|draft| !body.drafts[draft.0].action.guard.is_false()));
-            assertions.extend(point.assertion.map(|_| at));
-            stack.extend(&point.silent);
+            match point.step {
+                Some(_) if next.is_empty() => {}
+                Some(draft) => drafts.push(draft),
+                None => stack.extend(next),
+            }
         }
         *work += seen.len();
         if *work > MAX_EDGES {
@@ -107,21 +69,21 @@ impl Flow {
         }
         drafts.sort();
         assertions.sort_by_key(|&at| (self.points[at].assertion.map(|assertion| assertion.span), at));
-        Ok((drafts, assertions, seen.contains(&0)))
+        Ok((drafts, assertions, seen.contains(&END)))
     }
 }
 
 pub(super) fn build(body: &Body) -> Result<Graph> {
-    let points = (0..=body.labels.len()).map(|_| Point::default()).collect();
-    let mut flow = Flow { points, after: BTreeMap::new(), placed: FxHashSet::default() };
-    let start = flow.before(&body.items, 0);
+    let flow = Flow::new(&body.items, body.labels.len());
+    let after: FxHashMap<DraftId, PointId> =
+        flow.points.iter().filter_map(|point| Some((point.step?, *point.next.first()?))).collect();
 
     let mut work = 0;
-    let entry = flow.closure(start, body, &mut work)?;
+    let entry = flow.closure(flow.start, body, &mut work)?;
     let (mut targets, mut stack) = (BTreeMap::new(), entry.0.clone());
     while let Some(draft) = stack.pop() {
         if let Entry::Vacant(unseen) = targets.entry(draft) {
-            let target = flow.closure(flow.after[&draft], body, &mut work)?;
+            let target = flow.closure(after[&draft], body, &mut work)?;
             stack.extend(&target.0);
             unseen.insert(target);
         }
@@ -146,9 +108,11 @@ pub(super) fn build(body: &Body) -> Result<Graph> {
         let draft = &body.drafts[draft.0];
         graph.steps.push(Step::new(draft.action.clone(), numbers[target], draft.kind, draft.span));
     }
-    for label in (0..body.end.0).map(LabelId).filter(|label| flow.placed.contains(&(label.0 + 1))) {
-        if let Some(at) =
-            flow.closure(label.0 + 1, body, &mut work).ok().and_then(|closure| numbers.get(&closure).copied())
+    for label in (0..body.end.0).map(LabelId).filter(|&label| flow.is_placed(label)) {
+        if let Some(at) = flow
+            .closure(point_of(label), body, &mut work)
+            .ok()
+            .and_then(|closure| numbers.get(&closure).copied())
         {
             graph.locations[at.0].labels.push(body.labels[label.0].clone());
         }

@@ -1,8 +1,11 @@
 //! The globals through which a thread is forked and joined.
 //!
-//! `fork` leaves the arguments and the id in the mailbox, and the thread's first step waits for
-//! them. Its last step leaves the results, and `join` takes them, once. A real forked thread may be
-//! delayed for any time as well, so the extra steps add no behaviour and hide none.
+//! `fork` leaves the arguments, the id and the `old` values in the mailbox, and the thread's first
+//! step waits for them. Its last step leaves the results, and `join` takes them, once. A real forked
+//! thread may be delayed for any time as well, so the extra steps add no behaviour and hide none.
+//!
+//! A queue is served in order. That first step only takes a request, which nothing else can see and
+//! which never blocks, so the threads may still do their work in any order.
 
 use sleepify_logic::{Scope, Sort, Term, Var};
 
@@ -44,6 +47,8 @@ pub(super) struct Mailbox {
     /// In a queue, how many threads have started. The forks are served in order.
     started: Option<Var>,
     args: Vec<Slot>,
+    /// Each global that the thread reads under `old`, and its value at the fork.
+    olds: Vec<(Var, Slot)>,
     joining: Option<Joining>,
 }
 
@@ -67,13 +72,14 @@ impl Mailbox {
     pub(super) fn new(
         declarations: &Declarations,
         globals: &mut Globals,
-        name: &str,
+        child: &Body,
         fork: &Fork,
         queue: bool,
         joined: bool,
     ) -> Self {
         let mut global = |suffix: &str, sort: Sort, initially: Option<Term>| {
-            let var = Var::new(&declarations.fresh_name(&format!("{name}_{suffix}")), sort, Scope::Global);
+            let var =
+                Var::new(&declarations.fresh_name(&format!("{}_{suffix}", child.name)), sort, Scope::Global);
             globals.push((var, initially));
             var
         };
@@ -95,6 +101,11 @@ impl Mailbox {
             .zip(&fork.args)
             .map(|((name, _), &arg)| passed(&name.text, arg))
             .collect();
+        let olds = child
+            .saved
+            .keys()
+            .map(|&global| (global, passed(&format!("old_{}", global.name()), global.term())))
+            .collect();
         let id = fork.id.iter().filter(|_| joined).map(|&part| passed("id", part)).collect();
         let joining = joined.then(|| Joining {
             id,
@@ -106,7 +117,7 @@ impl Mailbox {
             id_sorts: fork.id.iter().map(|part| part.sort()).collect(),
             result_sorts: fork.procedure.outputs.clone(),
         });
-        Self { forked, started, args, joining }
+        Self { forked, started, args, olds, joining }
     }
 
     /// Whether a mailbox for one fork is taken.
@@ -117,6 +128,7 @@ impl Mailbox {
     pub(super) fn post(&self, fork: &Fork) -> Action {
         let ticket = self.started.map(|_| self.forked.term());
         let mut slots: Vec<(Slot, Term)> = self.args.iter().copied().zip(fork.args.iter().copied()).collect();
+        slots.extend(self.olds.iter().map(|&(global, slot)| (slot, global.term())));
         if let Some(joining) = &self.joining {
             slots.extend(joining.id.iter().copied().zip(fork.id.iter().copied()));
             slots.extend(ticket.map(|_| (joining.done, Term::bool(false))));
@@ -132,6 +144,7 @@ impl Mailbox {
         let next = self.started.map(Var::term);
         let mut start =
             Action::assign(body.inputs.iter().zip(&self.args).map(|(&input, slot)| (input, slot.read(next))));
+        start.updates.extend(self.olds.iter().map(|(global, slot)| (body.saved[global], slot.read(next))));
         start.guard = next.map_or(self.forked.term(), |next| next.less(self.forked.term()));
         start.updates.extend(self.started.map(|started| (started, started.term() + Term::int(1))));
         if let Some(joining) = &self.joining {

@@ -1,20 +1,29 @@
 //! From a syntax tree to a program.
 
 mod atomic;
+mod attributes;
 mod body;
 mod bounds;
+mod builtins;
 mod calls;
 mod contracts;
 mod declarations;
+mod dialect;
 mod exprs;
+mod flow;
 mod forks;
 mod functions;
 mod graph;
 mod mailbox;
 mod operators;
+mod relevance;
 mod roles;
+mod sections;
+mod selection;
 mod simple;
 mod statements;
+mod syntax;
+mod thread_local;
 mod types;
 
 use sleepify_logic::{Term, Var};
@@ -23,9 +32,13 @@ use sleepify_parser::{Diagnostic, Span};
 
 use crate::outline::{Outline, ThreadOutline};
 use crate::{Program, Thread, ThreadId};
-use body::{Body, Mode};
+use body::{Body, Join, Mode};
 use declarations::Declarations;
+pub use dialect::Dialect;
+use dialect::Evidence;
 pub use roles::Roles;
+use roles::Roots;
+use selection::InForce;
 
 type Result<T> = std::result::Result<T, Diagnostic>;
 
@@ -35,20 +48,85 @@ const MAX_THREADS: usize = 256;
 
 /// Checks all of `file` and builds the program that its threads form.
 pub fn lower(file: &File, roles: &Roles) -> Result<(Program, Outline)> {
-    let declarations = Declarations::collect(file)?;
+    lower_in_dialect(file, roles, None)
+}
+
+/// Like [`lower`]. Without a `dialect`, the file's syntax decides, and then which reading has types.
+pub fn lower_in_dialect(file: &File, roles: &Roles, dialect: Option<Dialect>) -> Result<(Program, Outline)> {
+    let in_force = InForce::of(file)?;
+    let mut warnings = attributes::check(&in_force.file)?;
+    let evidence = Evidence::of(file)?;
+    let stated = dialect.or(evidence.stated);
+    let preferred = stated.or(evidence.suggested).unwrap_or_default();
+    let read = |dialect: Dialect| build(&in_force, roles, dialect);
+
+    let mut reading = match read(preferred) {
+        Err(error) if evidence.has_slash && stated.is_none() => read(preferred.other()).map_err(|_| error)?,
+        reading => reading?,
+    };
+    if let Some(slash) = reading.integer_slash
+        && read(reading.dialect.other()).is_ok()
+    {
+        match stated.or(evidence.suggested) {
+            Some(_) => reading.outline.dialect = Some(reading.dialect),
+            None => warnings.push(dialect::ambiguous(slash)),
+        }
+    }
+    reading.outline.warnings.extend(warnings);
+    reading.outline.warnings.sort_by_key(|warning| warning.span);
+    reading.outline.warnings.dedup();
+    Ok((reading.program, reading.outline))
+}
+
+/// A file as one dialect reads it.
+struct Reading {
+    program: Program,
+    outline: Outline,
+    dialect: Dialect,
+    /// The first `/` on two integers.
+    integer_slash: Option<Span>,
+}
+
+/// Checks the names and types in every body, and returns all joins.
+fn check_bodies(declarations: &Declarations) -> Result<Vec<Join>> {
     let mut joins = Vec::new();
     for procedure in &declarations.procedures {
-        joins.extend(Body::lower(&declarations, procedure, ThreadId(0), Mode::Check, &[])?.joins);
+        joins.extend(Body::lower(declarations, procedure, ThreadId(0), Mode::Check, &[])?.joins);
     }
-    let (roots, inferred) = roles::choose(&declarations, roles)?;
-    let (bodies, forks) = forks::start_threads(&declarations, &roots, &joins)?;
+    Ok(joins)
+}
+
+/// Whether `error` is about what sleepify can model, as opposed to a mistake in the file.
+fn is_out_of_scope(error: &Diagnostic) -> bool {
+    error.message.starts_with("unsupported") || error.message.starts_with("limit exceeded")
+}
+
+fn build(in_force: &InForce, roles: &Roles, dialect: Dialect) -> Result<Reading> {
+    let check_everything = || check_bodies(&Declarations::collect(&in_force.file, in_force, dialect)?);
+    let roots = Roots::choose(&in_force.file, roles).or_else(|error| check_everything().and(Err(error)))?;
+    let used = in_force.used_by(roots.names());
+    if used.decls.len() < in_force.file.decls.len()
+        && let Err(error) = check_everything()
+        && !is_out_of_scope(&error)
+    {
+        return Err(error);
+    }
+    let declarations = Declarations::collect(&used, in_force, dialect)?;
+    let (bodies, forks) = forks::start_threads(&declarations, &roots, &check_bodies(&declarations)?)?;
 
     let mut program = Program {
-        globals: declarations.globals.clone(),
+        globals: declarations
+            .globals
+            .iter()
+            .copied()
+            .filter(|var| !declarations.thread_locals.contains(var))
+            .collect(),
         constants: declarations.constants.clone(),
-        axioms: declarations.axioms.clone(),
+        axioms: Vec::new(),
         functions: declarations.uninlined_functions(),
-        initial: Term::all(declarations.initial.iter().copied()),
+        initial: Term::all(
+            declarations.initial.iter().copied().filter(|&fact| !declarations.is_per_thread(fact)),
+        ),
         threads: Vec::new(),
         names: declarations.names.take(),
     };
@@ -62,18 +140,24 @@ pub fn lower(file: &File, roles: &Roles) -> Result<(Program, Outline)> {
     let initially = forks.globals.iter().filter_map(|(var, value)| Some(var.term().equals((*value)?)));
     program.initial = program.initial & Term::all(initially);
     add_old_values(&mut program);
+    relevance::add_axioms(&mut program, &declarations.axioms, &declarations.unique_constants)?;
     let outline = Outline {
         threads: outlines,
         new_globals: forks.globals,
         nothing_pending: forks.nothing_pending,
-        superseded: forks.superseded,
-        inferred,
-        slash_division: declarations.slash_division.get(),
+        superseded: roots.superseded.clone(),
+        inferred: roots.inferred,
+        slash_division: dialect == Dialect::Ultimate && declarations.slash_division.get(),
+        dialect: None,
+        has_modifies: declarations.has_modifies,
+        void: in_force.void.clone(),
+        warnings: declarations.warnings.take(),
     };
-    Ok((program, outline))
+    Ok(Reading { program, outline, dialect, integer_slash: declarations.integer_slash.get() })
 }
 
-fn finish(body: Body) -> Result<(Thread, ThreadOutline)> {
+fn finish(mut body: Body) -> Result<(Thread, ThreadOutline)> {
+    let thread_locals = body.adopt_thread_locals()?;
     let graph = graph::build(&body)?;
     let thread = Thread {
         name: body.name,
@@ -97,6 +181,7 @@ fn finish(body: Body) -> Result<(Thread, ThreadOutline)> {
         exits: body.exits,
         new_locals: body.new_locals,
         hiding: body.hiding,
+        thread_locals,
     };
     Ok((thread, outline))
 }

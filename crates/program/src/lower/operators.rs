@@ -7,6 +7,7 @@ use sleepify_parser::{Diagnostic, Span};
 use super::Result;
 use super::exprs::{Translator, mismatch};
 use super::types::bits;
+use crate::Dialect;
 
 impl Translator<'_> {
     /// An integer or a real.
@@ -42,7 +43,7 @@ impl Translator<'_> {
                 let args = vec![self.typed(left, Sort::Int)?, self.typed(right, Sort::Int)?];
                 Ok(Term::apply(if op == BinOp::Div { Op::Div } else { Op::Mod }, args, Sort::Int))
             }
-            BinOp::Slash => self.slash(left, right),
+            BinOp::Slash => self.slash(left, right, span),
             BinOp::Subtype => Err(Diagnostic::unsupported(span, "the partial order `<:`")),
             BinOp::Power => Err(Diagnostic::unsupported(span, "the power operator `**`")),
             _ => self.arithmetic(op, left, right),
@@ -61,11 +62,14 @@ impl Translator<'_> {
         std::iter::once(left).chain(operands.into_iter().rev()).map(|operand| self.formula(operand)).collect()
     }
 
-    fn slash(&mut self, left: &Expr, right: &Expr) -> Result<Term> {
+    fn slash(&mut self, left: &Expr, right: &Expr, span: Span) -> Result<Term> {
         let args = [self.number(left)?, self.number(right)?];
         if args.iter().all(|arg| arg.sort() == Sort::Int) {
             self.declarations.slash_division.set(true);
-            return Ok(Term::apply(Op::Div, args.into(), Sort::Int));
+            self.declarations.integer_slash.update(|first| first.or(Some(span)));
+            if self.declarations.dialect == Dialect::Ultimate {
+                return Ok(Term::apply(Op::Div, args.into(), Sort::Int));
+            }
         }
         let real = |arg: Term| {
             if arg.sort() == Sort::Int { Term::apply(Op::ToReal, vec![arg], Sort::Real) } else { arg }

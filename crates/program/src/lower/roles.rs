@@ -1,13 +1,16 @@
 //! Which procedures are threads.
 
-use rustc_hash::FxHashSet;
+use std::collections::BTreeSet;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+use sleepify_parser::ast::{Attribute, DeclKind, File, Ident, StmtKind};
 use sleepify_parser::{Diagnostic, Span};
 
-use super::declarations::{Declarations, Procedure};
+use super::attributes::has;
 use super::{MAX_THREADS, Result, unknown};
 use crate::ThreadKind;
 
-const ULTIMATE_START: &str = "ULTIMATE.start";
+pub(super) const ULTIMATE_START: &str = "ULTIMATE.start";
 
 /// Procedures named as threads from outside the file. These win over the file's attributes.
 #[derive(Clone, Debug, Default)]
@@ -18,47 +21,117 @@ pub struct Roles {
     pub singles: Vec<String>,
 }
 
-/// The procedures that run from the start, in the order of the file.
-pub(super) type Roots<'a> = Vec<(&'a Procedure<'a>, ThreadKind)>;
-
-/// The roots, and whether they had to be inferred.
-pub(super) fn choose<'a>(declarations: &'a Declarations<'a>, roles: &Roles) -> Result<(Roots<'a>, bool)> {
-    let procedures = &declarations.procedures;
-    if let Some(name) =
-        roles.templates.iter().chain(&roles.singles).find(|name| declarations.find_procedure(name).is_none())
-    {
-        let mut error = unknown(
-            "procedure",
-            name,
-            Span::default(),
-            procedures.iter().map(|known| known.name.text.as_str()),
-        );
-        error.span = None;
-        return Err(error);
-    }
-    let mut roots = Vec::new();
-    for procedure in procedures {
-        roots.extend(stated_kind(procedure, roles)?.map(|kind| (procedure, kind)));
-    }
-    let inferred = roots.is_empty();
-    if inferred {
-        roots = infer(declarations)?;
-    }
-    if let Some((procedure, _)) = roots.iter().find(|(procedure, _)| procedure.body().is_none()) {
-        let name = procedure.name;
-        return Err(
-            Diagnostic::at(name.span, format!("the thread `{}` has no body", name.text)).help("give it one")
-        );
-    }
-    if roots.len() > MAX_THREADS {
-        return Err(Diagnostic::limit(None, "the number of thread procedures", MAX_THREADS));
-    }
-    Ok((roots, inferred))
+/// A procedure, as far as the choice of threads needs it.
+struct Candidate<'a> {
+    name: &'a Ident,
+    /// Those of the contract and of the implementation.
+    attributes: Vec<&'a Attribute>,
+    has_body: bool,
+    calls: Vec<&'a str>,
+    forks: Vec<&'a str>,
 }
 
-fn stated_kind(procedure: &Procedure, roles: &Roles) -> Result<Option<ThreadKind>> {
+fn candidates(file: &File) -> Vec<Candidate<'_>> {
+    let (mut all, mut places) = (Vec::new(), FxHashMap::default());
+    for decl in &file.decls {
+        if let DeclKind::Procedure(procedure) = &decl.kind {
+            places.insert(procedure.name.text.as_str(), all.len());
+            let (attributes, calls, forks) = Default::default();
+            all.push(Candidate { name: &procedure.name, attributes, has_body: false, calls, forks });
+        }
+    }
+    for decl in &file.decls {
+        let (DeclKind::Procedure(procedure) | DeclKind::Implementation(procedure)) = &decl.kind else {
+            continue;
+        };
+        let Some(&place) = places.get(procedure.name.text.as_str()) else { continue };
+        let candidate = &mut all[place];
+        candidate.attributes.extend(&decl.attributes);
+        let Some(body) = &procedure.body else { continue };
+        candidate.has_body = true;
+        body.block.walk(&mut |stmt| match &stmt.kind {
+            StmtKind::Call { asynchronous: false, call, .. } => candidate.calls.push(&call.name.text),
+            StmtKind::Call { call, .. } | StmtKind::Fork { call, .. } => {
+                candidate.forks.push(&call.name.text)
+            }
+            _ => {}
+        });
+    }
+    all
+}
+
+/// The procedures that run from the start.
+pub(super) struct Roots<'a> {
+    /// In the order of the file.
+    pub(super) threads: Vec<(&'a Ident, ThreadKind)>,
+    /// Whether they were chosen by default, not by attributes or flags.
+    pub(super) inferred: bool,
+    /// The forked procedures that nothing else needs.
+    pub(super) superseded: Vec<String>,
+}
+
+impl<'a> Roots<'a> {
+    pub(super) fn choose(file: &'a File, roles: &Roles) -> Result<Self> {
+        let procedures = candidates(file);
+        let names = || procedures.iter().map(|known| known.name.text.as_str());
+        if let Some(name) =
+            roles.templates.iter().chain(&roles.singles).find(|name| names().all(|known| known != *name))
+        {
+            let mut error = unknown("procedure", name, Span::default(), names());
+            error.span = None;
+            return Err(error);
+        }
+        let mut chosen = Vec::new();
+        for procedure in &procedures {
+            if let Some(kind) = stated_kind(procedure, roles)? {
+                chosen.push((procedure, kind));
+            }
+        }
+        let inferred = chosen.is_empty();
+        if inferred {
+            chosen = infer(&procedures)?;
+        }
+        if let Some((Candidate { name, .. }, _)) = chosen.iter().find(|(procedure, _)| !procedure.has_body) {
+            return Err(Diagnostic::at(name.span, format!("the thread `{}` has no body", name.text))
+                .help("give it one"));
+        }
+        if chosen.len() > MAX_THREADS {
+            return Err(Diagnostic::limit(None, "the number of thread procedures", MAX_THREADS));
+        }
+        let threads: Vec<_> = chosen.iter().map(|(procedure, kind)| (procedure.name, *kind)).collect();
+        let superseded =
+            superseded(&procedures, &threads.iter().map(|(name, _)| name.text.as_str()).collect());
+        Ok(Self { threads, inferred, superseded })
+    }
+
+    pub(super) fn names(&self) -> impl Iterator<Item = &'a str> {
+        self.threads.iter().map(|(name, _)| name.text.as_str())
+    }
+}
+
+/// The forked procedures that no procedure which stays in the file calls or forks. Roots lose
+/// their forks and their calls outside `atomic`, but any call keeps a procedure.
+fn superseded(procedures: &[Candidate], roots: &BTreeSet<&str>) -> Vec<String> {
+    let forked = procedures.iter().flat_map(|procedure| &procedure.forks).copied();
+    let mut gone: BTreeSet<&str> = forked.filter(|name| !roots.contains(name)).collect();
+    loop {
+        let before = gone.len();
+        for procedure in procedures {
+            let name = procedure.name.text.as_str();
+            let forks = if gone.contains(name) || roots.contains(name) { &[][..] } else { &procedure.forks };
+            for needed in procedure.calls.iter().chain(forks) {
+                gone.remove(needed);
+            }
+        }
+        if gone.len() == before {
+            return gone.into_iter().map(str::to_owned).collect();
+        }
+    }
+}
+
+fn stated_kind(procedure: &Candidate, roles: &Roles) -> Result<Option<ThreadKind>> {
     let name = procedure.name;
-    let marked = |mark: &str| procedure.attributes.iter().any(|attribute| attribute.name == mark);
+    let marked = |mark: &str| has(procedure.attributes.iter().copied(), mark);
     let flags = (roles.templates.contains(&name.text), roles.singles.contains(&name.text));
     match if flags == (false, false) { (marked("template"), marked("single")) } else { flags } {
         (true, true) => {
@@ -66,34 +139,31 @@ fn stated_kind(procedure: &Procedure, roles: &Roles) -> Result<Option<ThreadKind
                 .help("keep one"))
         }
         (true, false) => Ok(Some(ThreadKind::Template)),
-        (false, single) => Ok(single.then_some(ThreadKind::Single)),
+        (false, single) => Ok((single || marked("entrypoint")).then_some(ThreadKind::Single)),
     }
 }
 
-fn infer<'a>(declarations: &'a Declarations<'a>) -> Result<Roots<'a>> {
-    let with_body = || declarations.procedures.iter().filter(|procedure| procedure.body().is_some());
-    let mut used = FxHashSet::default();
+fn infer<'c, 'a>(procedures: &'c [Candidate<'a>]) -> Result<Vec<(&'c Candidate<'a>, ThreadKind)>> {
+    let with_body = || procedures.iter().filter(|procedure| procedure.has_body);
+    let mut called = FxHashSet::default();
     for procedure in with_body() {
-        used.extend(
-            procedure.uses().into_iter().filter(|&(name, forked)| forked || name != procedure.name.text),
-        );
+        called.extend(procedure.calls.iter().copied().filter(|name| *name != procedure.name.text));
     }
-    let uncalled: Vec<_> =
-        with_body().filter(|procedure| !used.contains(&(&procedure.name.text, false))).collect();
-    let is_start = |procedure: &Procedure| procedure.name.text == ULTIMATE_START;
-    let forks = used.iter().any(|&(_, forked)| forked);
+    let is_called = |procedure: &Candidate| called.contains(procedure.name.text.as_str());
+    let is_start = |procedure: &Candidate| procedure.name.text == ULTIMATE_START;
+    let uncalled: Vec<_> = with_body().filter(|procedure| !is_called(procedure)).collect();
+    let forks = procedures.iter().any(|procedure| !procedure.forks.is_empty());
     if forks {
-        if let Some(main) = [ULTIMATE_START, "main"].iter().find_map(|name| declarations.find_procedure(name))
-        {
+        let named = |name: &str| procedures.iter().find(|procedure| procedure.name.text == name);
+        if let Some(main) = named(ULTIMATE_START).or_else(|| named("main")) {
             return Ok(vec![(main, ThreadKind::Single)]);
         }
     } else if let [lone] = uncalled[..] {
         return Ok(vec![(lone, ThreadKind::Template)]);
     } else if with_body().any(is_start) {
-        let is_root =
-            |procedure: &&Procedure| is_start(procedure) || !used.contains(&(&procedure.name.text, false));
         let kind = |procedure| if is_start(procedure) { ThreadKind::Template } else { ThreadKind::Single };
-        return Ok(with_body().filter(is_root).map(|procedure| (procedure, kind(procedure))).collect());
+        let roots = with_body().filter(|procedure| is_start(procedure) || !is_called(procedure));
+        return Ok(roots.map(|procedure| (procedure, kind(procedure))).collect());
     }
     let candidates = if uncalled.is_empty() { with_body().collect() } else { uncalled };
     let Some(first) = candidates.first() else {
@@ -102,7 +172,7 @@ fn infer<'a>(declarations: &'a Declarations<'a>) -> Result<Roots<'a>> {
     };
     let names: Vec<String> =
         candidates.iter().map(|procedure| format!("`{}`", procedure.name.text)).collect();
-    let problem = match (forks, used.contains(&(&first.name.text, false))) {
+    let problem = match (forks, is_called(first)) {
         (true, _) => "the file has `fork` but neither `ULTIMATE.start` nor `main`",
         (false, true) => "every procedure is called by another (recursion)",
         (false, false) => "cannot tell which procedures are threads",

@@ -4,9 +4,9 @@ use sleepify_logic::{Term, Var};
 use sleepify_parser::ast::{Assignment, Expr, ExprKind, Ident, Stmt, StmtKind};
 use sleepify_parser::{Diagnostic, Span};
 
+use super::attributes::has;
 use super::body::{Body, Frame, Mode};
-use super::contracts::is_thread_id;
-use super::declarations::{declared, variables};
+use super::declarations::parameters;
 use super::exprs::{Locals, Reach, Translator};
 use super::{Result, check_count};
 use crate::{Action, OTHER, ThreadId};
@@ -76,16 +76,14 @@ impl<'a> Body<'a> {
                 self.synchronous(frame, &other.text, thread.as_ref(), assignment, span)
             }
             StmtKind::Call { forall: true, .. } => Err(Diagnostic::unsupported(span, "`call forall`")),
-            StmtKind::Call { .. } | StmtKind::Join { .. } => {
-                Err(Diagnostic::unsupported(span, "`async`").help("use `fork` and `join`"))
+            StmtKind::Join { .. } => {
+                Err(Diagnostic::unsupported(span, "`async join`").help("use `fork` and `join`"))
             }
             StmtKind::Parallel(..) => {
-                Err(Diagnostic::unsupported(span, "`par`").help("use `fork` and `join`"))
+                Err(Diagnostic::unsupported(span, "Civl's `par`").help("use `fork` and `join`"))
             }
-            _ => {
-                Err(Diagnostic::unsupported(span, "`yield`")
-                    .help("drop it: threads may switch after every step"))
-            }
+            _ => Err(Diagnostic::unsupported(span, "Civl's `yield`")
+                .help("drop it: threads may switch after every step")),
         }
     }
 
@@ -121,7 +119,10 @@ impl<'a> Body<'a> {
         let (problem, help) =
             if var.is_global() && self.declarations.shared.get(name).is_some_and(|entry| entry.1) {
                 ("is a constant".to_owned(), "declare it with `var`".to_owned())
-            } else if var.is_global() && !frame.procedure.modifies.contains(&var) {
+            } else if var.is_global()
+                && self.declarations.has_modifies
+                && !frame.procedure.modifies.contains(&var)
+            {
                 (
                     format!("is not in the `modifies` clause of `{procedure}`"),
                     format!("add `modifies {name};` to `{procedure}`"),
@@ -162,19 +163,19 @@ impl<'a> Body<'a> {
                 .help("mark it `{:template}` or `{:single}`"));
             }
         };
-        let signature = procedure.implementation.unwrap_or(procedure.contract);
-        let inputs = declared(&signature.inputs).map(|(name, binding)| (name, binding, true));
-        let outputs = declared(&signature.outputs).map(|(name, binding)| (name, binding, false));
-        let own = variables(procedure.body().map_or(&[], |body| &body.locals));
         let (mut locals, mut fixed) = (Locals::default(), Vec::new());
-        for (name, binding, is_fixed) in inputs
-            .chain(outputs)
-            .chain(own.map(|(name, binding, marks)| (name, binding, is_thread_id(marks))))
-        {
-            let var = Var::new(&name.text, self.declarations.types.sort(&binding.ty)?, owner.scope())
-                .with_copy(OTHER);
-            locals.insert(&name.text, var);
-            fixed.extend(is_fixed.then_some(var));
+        let theirs = |name: &str, sort| Var::new(name, sort, owner.scope()).with_copy(OTHER);
+        for global in &self.declarations.thread_locals {
+            locals.insert(global.name(), theirs(global.name(), global.sort()));
+        }
+        let promised = Vec::from_iter(parameters(procedure.contract));
+        for (at, variable) in procedure.variables().into_iter().enumerate() {
+            let var = theirs(&variable.name.text, self.declarations.types.sort(&variable.binding.ty)?);
+            locals.insert(&variable.name.text, var);
+            let attributes = promised.get(at).into_iter().chain([&variable]).flat_map(|one| one.attributes());
+            if at < procedure.inputs.len() || has(attributes, "thread_id") {
+                fixed.push(var);
+            }
         }
         let mut translator = Translator::new(self.declarations, Reach::History);
         (translator.locals, translator.other) = (Some(&frame.locals), Some((other, &locals)));

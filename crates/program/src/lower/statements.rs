@@ -5,29 +5,13 @@ use sleepify_parser::ast::{Block, Else, Expr, ExprKind, Ident, Spec, SpecKind, S
 use sleepify_parser::{Diagnostic, Span};
 
 use super::body::{Body, Enclosing, Frame};
+use super::sections::Marker;
 use super::{Result, unknown};
 use crate::outline::{DraftId, Item, Site};
 use crate::{Action, Assertion, StepKind};
 
 /// Blocks within blocks, through inlined calls too.
 const MAX_NESTING: usize = 2000;
-
-/// Ultimate's spelling of an atomic section as a pair of calls.
-const ATOMIC_BEGIN: &str = "__VERIFIER_atomic_begin";
-const ATOMIC_END: &str = "__VERIFIER_atomic_end";
-
-fn calls(stmt: &Stmt, name: &str) -> bool {
-    matches!(&stmt.kind, StmtKind::Call { call, .. } if call.name.text == name)
-}
-
-/// The position of the call that ends the atomic section which `stmts` starts with.
-fn section_end(stmts: &[Stmt]) -> Option<usize> {
-    let mut open = 0;
-    stmts.iter().position(|stmt| {
-        open += i32::from(calls(stmt, ATOMIC_BEGIN)) - i32::from(calls(stmt, ATOMIC_END));
-        open <= 0
-    })
-}
 
 impl<'a> Body<'a> {
     pub(super) fn statements(&mut self, frame: &mut Frame<'a>, stmts: &'a [Stmt]) -> Result<Vec<Item>> {
@@ -42,14 +26,7 @@ impl<'a> Body<'a> {
                     MAX_NESTING,
                 ));
             }
-            if calls(stmt, ATOMIC_BEGIN) || calls(stmt, ATOMIC_END) {
-                let Some(length) = section_end(&stmts[at..]).filter(|&length| length > 0) else {
-                    return Err(Diagnostic::unsupported(
-                        stmt.span,
-                        "an atomic section that begins and ends in different blocks",
-                    )
-                    .help("write it as `atomic { ... }`"));
-                };
+            if let Some(length) = self.plain_section(&stmts[at..]) {
                 let span = stmt.span.to(stmts[at + length].span);
                 let section = self.atomic(frame, &stmts[at + 1..at + length], span)?;
                 items.extend(self.expanded(span, section));
@@ -113,16 +90,25 @@ impl<'a> Body<'a> {
                 self.repeat(frame, span, label, guard, invariants, body)?
             }
             StmtKind::Atomic(block) => self.atomic_block(frame, block, span)?,
+            StmtKind::Attributed(_, inner) => self.statement(frame, inner, label)?,
+            StmtKind::Hint(..) | StmtKind::Measure(..) => Vec::new(),
+            StmtKind::Call { .. } if let Some(marker) = Marker::of(stmt) => vec![self.marker(marker, span)],
             StmtKind::Call { asynchronous: false, forall: false, free, call, .. } => {
                 let items = self.call(frame, call, *free, span)?;
                 self.expanded(span, items)
             }
-            StmtKind::Fork { .. } | StmtKind::Join { .. } if self.in_atomic => {
-                return Err(Diagnostic::unsupported(span, "`fork` or `join` inside `atomic`")
-                    .help("move it out of the block"));
+            StmtKind::Fork { .. } | StmtKind::Join { .. } | StmtKind::Call { asynchronous: true, .. }
+                if self.in_atomic =>
+            {
+                return Err(super::atomic::fork_inside(span));
             }
             StmtKind::Fork { id, call } => {
-                let items = self.fork(frame, id, call, span)?;
+                let items = self.fork(frame, id, call, false, span)?;
+                self.expanded(span, items)
+            }
+            // With no id, nothing can join it.
+            StmtKind::Call { asynchronous: true, forall: false, free, call, .. } => {
+                let items = self.fork(frame, &[], call, *free, span)?;
                 self.expanded(span, items)
             }
             StmtKind::Join { asynchronous: false, id, results } => {

@@ -136,6 +136,9 @@ impl<'a> Types<'a> {
             if name == "rmode" || name.strip_prefix("float").is_some_and(|format| format.contains('e')) {
                 return Err(Diagnostic::unsupported(ty.span, "floating-point numbers"));
             }
+            if name == "string" || name == "regex" {
+                return Err(Diagnostic::unsupported(ty.span, "strings"));
+            }
             return Err(unknown("type", name, ty.span, self.names().chain(["int", "bool", "real"])));
         };
         check_count("type arguments", def.params.len(), args.len(), ty.span)?;

@@ -141,6 +141,9 @@ impl<'a> Writer<'a> {
                     code.line(format!("{}:", self.label(*label)));
                 }
                 Item::Goto(labels) if self.is_return(labels) => code.line("return;"),
+                Item::Goto(labels) if !labels.iter().all(|label| self.placed.contains(label)) => {
+                    code.line("assume false;")
+                }
                 Item::Goto(labels) => {
                     code.line(format!(
                         "goto {};",
@@ -175,6 +178,7 @@ impl<'a> Writer<'a> {
             let is_direct = |(var, value): &(&Var, &Term)| {
                 **value == choice.term()
                     && !reads.contains(var)
+                    && !self.own().thread_locals.contains(var)
                     && (self.own().new_locals.contains(var) || self.own().forked && var.is_local())
             };
             let direct = action.updates.iter().find(is_direct).map(|(&var, _)| var);

@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use sleepify_logic::Var;
 use sleepify_parser::Span;
 use sleepify_parser::ast::{BinOp, Block, Body, Else, Expr, ExprKind, Stmt, StmtKind};
-use sleepify_program::outline::{DraftId, Site};
+use sleepify_program::outline::{DraftId, Item, Site};
 
 use super::Writer;
 use super::code::Code;
@@ -138,7 +138,11 @@ impl<'a> Writer<'a> {
         let (span, unit) = (stmt.span, self.text.unit);
         match (sites.at.get(&span.start).copied(), &stmt.kind) {
             (Some(Site::Expanded(replaced, items)), _) => {
-                let code = self.generate(items, *replaced).render(indent, unit);
+                let mut code = self.generate(items, *replaced);
+                if *replaced == span {
+                    code.append(self.labels_in_atomic(stmt));
+                }
+                let code = code.render(indent, unit);
                 // What follows on the same line must not end up in a comment.
                 let crowded = !self.text.comments(*replaced).is_empty()
                     && self.text.all[replaced.end..]
@@ -149,6 +153,7 @@ impl<'a> Writer<'a> {
                     .replace(*replaced, format!("{}{}", code.trim_start(), if crowded { "\n" } else { "" }));
                 return replaced.end;
             }
+            (_, StmtKind::Attributed(_, inner)) => return self.statement(inner, indent, sites),
             (Some(Site::Simple(_, draft)), _) => {
                 if let Some(step) = self.step_of(*draft) {
                     let ((before, after), inner) =
@@ -197,6 +202,30 @@ impl<'a> Writer<'a> {
             self.add(span.end, &Code::of([format!("{label}:")]), indent);
         }
         span.end
+    }
+
+    /// The labels in the atomic blocks of `stmt`. Dead code may still name them once the blocks are gone.
+    fn labels_in_atomic(&self, stmt: &Stmt) -> Code {
+        let (own, mut code) = (self.own(), Code::default());
+        stmt.walk(&mut |inner| {
+            if let StmtKind::Label(name) = &inner.kind
+                && !self.placed.range(..own.end).any(|label| own.labels[label.0] == name.text)
+                && self.is_named_by_a_jump(&name.text)
+            {
+                code.line(format!("{}:", name.text));
+            }
+        });
+        code
+    }
+
+    fn is_named_by_a_jump(&self, name: &str) -> bool {
+        let (own, mut found) = (self.own(), false);
+        Item::walk(&own.items, &mut |item| {
+            if let Item::Goto(labels) = item {
+                found |= labels.iter().any(|&label| label < own.end && own.labels[label.0] == name);
+            }
+        });
+        found
     }
 
     /// Turns a guard into `*`, and returns the steps that test it instead.

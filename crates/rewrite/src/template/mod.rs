@@ -1,10 +1,12 @@
 //! The instrumented template: the user's file, edited in place.
 
+mod agreement;
 mod code;
 mod generate;
 mod in_place;
 mod names;
 mod procedures;
+mod read_back;
 mod text;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -14,15 +16,38 @@ use sleepify_parser::Source;
 use sleepify_parser::ast::File;
 use sleepify_printer::Edits;
 use sleepify_program::ThreadId;
-use sleepify_program::outline::{LabelId, Outline, ThreadOutline};
+use sleepify_program::outline::{Item, LabelId, Outline, ThreadOutline};
 
 use crate::Reduction;
 use crate::sleep::SleepUpdates;
 pub use names::SourceNames;
+pub use read_back::ReadBack;
 use text::Text;
 
 /// The text of `source` with `reduction` written into it. `file` and `outline` come from `source`.
 pub fn template(source: &Source, file: &File, outline: &Outline, reduction: &Reduction) -> String {
+    write(source, file, outline, reduction).text
+}
+
+/// Like [`template`], and reads the text back to see whether it means the instrumented program.
+pub fn checked_template(
+    source: &Source,
+    file: &File,
+    outline: &Outline,
+    reduction: &Reduction,
+) -> (String, ReadBack) {
+    let written = write(source, file, outline, reduction);
+    let outcome = read_back::compare(&written, outline, reduction);
+    (written.text, outcome)
+}
+
+struct Written {
+    text: String,
+    /// The locals that have another name in the text.
+    renamed: BTreeMap<Var, String>,
+}
+
+fn write(source: &Source, file: &File, outline: &Outline, reduction: &Reduction) -> Written {
     let program = reduction.program();
     let updates: Vec<_> = program.thread_ids().map(|thread| reduction.sleep_updates(thread)).collect();
     let mut writer = Writer {
@@ -35,11 +60,12 @@ pub fn template(source: &Source, file: &File, outline: &Outline, reduction: &Red
         edits: Edits::default(),
         thread: ThreadId(0),
         labels: Default::default(),
+        placed: BTreeSet::new(),
         temporaries: Vec::new(),
         generated: BTreeSet::new(),
     };
     writer.declarations();
-    writer.edits.apply(source)
+    Written { text: writer.edits.apply(source), renamed: writer.names.renamed }
 }
 
 struct Writer<'a> {
@@ -55,6 +81,8 @@ struct Writer<'a> {
     thread: ThreadId,
     /// Its new labels that something jumps to.
     labels: BTreeMap<LabelId, String>,
+    /// Its labels that are not inside an atomic block. Only dead code jumps to any other.
+    placed: BTreeSet<LabelId>,
     /// Its new locals that hold arbitrary values.
     temporaries: Vec<Var>,
     /// The variables that generated code mentions.
@@ -64,5 +92,15 @@ struct Writer<'a> {
 impl<'a> Writer<'a> {
     fn own(&self) -> &'a ThreadOutline {
         &self.outline.threads[self.thread.0]
+    }
+
+    fn begin(&mut self, thread: ThreadId) {
+        self.thread = thread;
+        (self.labels, self.placed, self.temporaries) = Default::default();
+        Item::walk(&self.own().items, &mut |item| {
+            if let Item::Label(label) = item {
+                self.placed.insert(*label);
+            }
+        });
     }
 }

@@ -4,9 +4,9 @@ use std::collections::BTreeSet;
 
 use sleepify_logic::{Term, Var};
 use sleepify_parser::Span;
-use sleepify_parser::ast::{Decl, DeclKind, Procedure, SpecKind};
+use sleepify_parser::ast::{Attribute, Decl, DeclKind, Procedure, SpecKind, StmtKind};
 use sleepify_program::outline::Site;
-use sleepify_program::{LocationId, ThreadKind, Vocabulary, sort_text, term_text};
+use sleepify_program::{LocationId, ThreadId, ThreadKind, Vocabulary, sort_text, term_text};
 
 use super::Writer;
 use super::code::Code;
@@ -18,23 +18,33 @@ fn mark(kind: ThreadKind) -> &'static str {
 impl<'a> Writer<'a> {
     pub(super) fn declarations(&mut self) {
         self.new_globals();
-        for decl in &self.file.decls {
+        let callers = self.callers_of_roots();
+        for decl in self.file.declarations() {
             let (DeclKind::Procedure(procedure) | DeclKind::Implementation(procedure)) = &decl.kind else {
                 continue;
             };
+            self.drop_stale_dialect(decl);
+            if self.outline.void.contains(&decl.span) {
+                continue;
+            }
             let mut forked = Code::default();
             for thread in self.reduction.program().thread_ids() {
-                (self.thread, self.labels, self.temporaries) = (thread, Default::default(), Vec::new());
-                match (self.own().procedure == procedure.name.text, self.own().forked) {
-                    (true, false) => self.root(decl, procedure),
-                    (true, true) if procedure.body.is_some() => {
-                        let has_comments =
-                            forked.is_empty() && self.outline.superseded.contains(&procedure.name.text);
-                        forked.line("");
-                        forked.append(self.forked(if has_comments { decl.span } else { Span::default() }));
-                    }
-                    _ => {}
+                if self.outline.threads[thread.0].procedure != procedure.name.text {
+                    continue;
                 }
+                self.begin(thread);
+                if !self.own().forked {
+                    self.root(decl, procedure);
+                } else if procedure.body.is_some() {
+                    let has_comments =
+                        forked.is_empty() && self.outline.superseded.contains(&procedure.name.text);
+                    forked.line("");
+                    forked.append(self.forked(if has_comments { decl.span } else { Span::default() }));
+                }
+            }
+            if matches!(decl.kind, DeclKind::Procedure(_)) && callers.contains(procedure.name.text.as_str()) {
+                let names = self.outline.new_globals.iter().map(|(var, _)| var.name());
+                self.add_clause(decl, procedure, &self.modifies(names.collect()));
             }
             if !self.outline.superseded.contains(&procedure.name.text) {
                 self.add(decl.span.end, &forked, "");
@@ -91,24 +101,73 @@ impl<'a> Writer<'a> {
         code
     }
 
-    /// A `modifies` clause for those globals that the thread writes and that pass `include`.
-    fn modifies(&self, include: impl Fn(Var) -> bool) -> Code {
-        let written =
-            self.reduction.program()[self.thread].steps.iter().flat_map(|step| step.action.updates.keys());
-        let names: BTreeSet<&str> =
-            written.filter(|&&var| var.is_global() && include(var)).map(|var| var.name()).collect();
-        Code::of((!names.is_empty()).then(|| format!("modifies {};", Vec::from_iter(names).join(", "))))
+    /// The variables that the thread's steps write.
+    fn written(&self) -> impl Iterator<Item = Var> {
+        self.reduction.program()[self.thread]
+            .steps
+            .iter()
+            .flat_map(|step| step.action.updates.keys())
+            .copied()
+    }
+
+    /// A `modifies` clause, unless the file does without them.
+    fn modifies(&self, names: BTreeSet<&str>) -> Code {
+        let is_needed = self.outline.has_modifies && !names.is_empty();
+        Code::of(is_needed.then(|| format!("modifies {};", Vec::from_iter(names).join(", "))))
+    }
+
+    /// The procedures that call one that runs from the start, directly or not. They have to list
+    /// the new globals as well.
+    fn callers_of_roots(&self) -> BTreeSet<&'a str> {
+        let mut calls = Vec::new();
+        for decl in self.file.declarations() {
+            if let DeclKind::Procedure(caller) | DeclKind::Implementation(caller) = &decl.kind
+                && let Some(body) = &caller.body
+            {
+                body.block.walk(&mut |stmt| {
+                    if let StmtKind::Call { asynchronous: false, call, .. } = &stmt.kind {
+                        calls.push((caller.name.text.as_str(), call.name.text.as_str()));
+                    }
+                });
+            }
+        }
+        let roots = self.outline.threads.iter().filter(|thread| !thread.forked);
+        let (mut callers, mut callees) =
+            (BTreeSet::new(), Vec::from_iter(roots.map(|root| root.procedure.as_str())));
+        while let Some(callee) = callees.pop() {
+            for &(caller, _) in calls.iter().filter(|(_, called)| *called == callee) {
+                if callers.insert(caller) {
+                    callees.push(caller);
+                }
+            }
+        }
+        callers.retain(|caller| !self.outline.superseded.iter().any(|gone| gone == caller));
+        callers
     }
 
     fn forked(&mut self, comments: Span) -> Code {
-        let thread = &self.reduction.program()[self.thread];
-        let statements = self.generate(&self.own().items, comments);
+        let (thread, own) = (&self.reduction.program()[self.thread], self.own());
+        let statements = self.generate(&own.items, comments);
         let mut code = Code::of([format!("procedure {{:{}}} {}()", mark(thread.kind), thread.name)]);
-        code.nest(self.modifies(|_| true));
-        let mut body = self.new_locals(&thread.locals);
+        let globals = self.written().filter(|var| var.is_global() || own.thread_locals.contains(var));
+        code.nest(self.modifies(globals.map(Var::name).collect()));
+        let locals = thread.locals.iter().copied().filter(|local| !own.thread_locals.contains(local));
+        let mut body = self.new_locals(&locals.collect::<Vec<_>>());
         body.append(statements);
         code.append(Code::block("{", body));
         code
+    }
+
+    fn remove_attribute(&mut self, attribute: &Attribute) {
+        let end = self.text.all.len() - self.text.all[attribute.span.end..].trim_start_matches(' ').len();
+        self.edits.replace(Span::new(attribute.span.start, end), "");
+    }
+
+    /// The first thread states the dialect, so any other statement of it goes.
+    fn drop_stale_dialect(&mut self, decl: &Decl) {
+        for attribute in decl.attributes.iter().filter(|attribute| attribute.name == "dialect") {
+            self.remove_attribute(attribute);
+        }
     }
 
     fn root(&mut self, decl: &Decl, procedure: &Procedure) {
@@ -127,13 +186,7 @@ impl<'a> Writer<'a> {
         let wanted = mark(self.reduction.program()[self.thread].kind);
         let is_stale = |name: &str| matches!(name, "template" | "single") && name != wanted;
         for attribute in decl.attributes.iter().filter(|attribute| is_stale(&attribute.name)) {
-            self.edits.replace(
-                attribute.span.to(Span::new(
-                    0,
-                    self.text.all.len() - self.text.all[attribute.span.end..].trim_start_matches(' ').len(),
-                )),
-                "",
-            );
+            self.remove_attribute(attribute);
         }
         // Inlining leaves a procedure uncalled, which changes what would be inferred.
         let expands = self
@@ -146,20 +199,31 @@ impl<'a> Writer<'a> {
         if is_contract && !is_marked && (expands || !self.outline.inferred) {
             self.edits.insert(procedure.name.span.start, format!("{{:{wanted}}} "));
         }
+        if let Some(dialect) = self.outline.dialect.filter(|_| is_contract && self.thread == ThreadId(0)) {
+            self.edits.insert(procedure.name.span.start, format!("{{:dialect \"{dialect}\"}} "));
+        }
     }
 
-    fn contract(&mut self, decl: &Decl, procedure: &Procedure) {
-        let modifies = self.modifies(|var| self.outline.new_globals.iter().any(|(new, _)| *new == var));
+    fn add_clause(&mut self, decl: &Decl, procedure: &Procedure, clause: &Code) {
         let indent = procedure
             .specs
             .last()
             .and_then(|spec| self.text.indent(spec.span.start))
             .unwrap_or(self.text.unit);
         let opening = procedure.body.as_ref().map(|body| body.block.span.start);
-        self.add(opening.map_or(decl.span.end, |at| self.text.end_before(at)), &modifies, indent);
-        if let Some(at) = opening.filter(|&at| !modifies.is_empty() && self.text.indent(at).is_none()) {
+        self.add(opening.map_or(decl.span.end, |at| self.text.end_before(at)), clause, indent);
+        if let Some(at) = opening.filter(|&at| !clause.is_empty() && self.text.indent(at).is_none()) {
             self.edits.replace(self.text.gap_before(at), "\n");
         }
+    }
+
+    fn contract(&mut self, decl: &Decl, procedure: &Procedure) {
+        let is_new = |var: &Var| self.outline.new_globals.iter().any(|(new, _)| new == var);
+        self.add_clause(
+            decl,
+            procedure,
+            &self.modifies(self.written().filter(is_new).map(Var::name).collect()),
+        );
         for spec in &procedure.specs {
             if let (SpecKind::Ensures(condition), Some(guard)) = (&spec.kind, self.outline.nothing_pending) {
                 self.edits.insert(condition.span.start, format!("{} ==> (", term_text(guard, &self.names)));

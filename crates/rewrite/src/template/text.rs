@@ -36,14 +36,14 @@ impl<'a> Text<'a> {
 
     /// The end of the last code or comment before `at`.
     pub(super) fn end_before(&self, at: usize) -> usize {
-        self.all[..at].trim_end().len()
+        self.all[..at].trim_ascii_end().len()
     }
 
     /// Where a new line after `at` goes: behind a `//` comment on the same line, if there is one.
     pub(super) fn line_end_after(&self, at: usize) -> usize {
         let rest = self.all[at..].trim_start_matches([' ', '\t']);
         if rest.starts_with("//") {
-            at + self.all[at..].split('\n').next().map_or(0, |line| line.trim_end().len())
+            at + self.all[at..].split('\n').next().map_or(0, |line| line.trim_ascii_end().len())
         } else {
             at
         }

@@ -5,7 +5,7 @@ use std::path::Path;
 use sleepify_parser::Diagnostic;
 use sleepify_program::Program;
 use sleepify_program::outline::Outline;
-use sleepify_rewrite::{Reduction, SourceNames, template};
+use sleepify_rewrite::{ReadBack, Reduction, SourceNames, checked_template};
 
 use crate::args::{Format, Instrument};
 use crate::failure::{Failure, Result};
@@ -21,18 +21,37 @@ pub fn run(args: &Instrument) -> Result<()> {
     }
     let input = Input::read(args.file.as_deref().unwrap_or(Path::new("-")))?;
     let (program, outline) = input.checked_program(&args.threads)?;
-    let text = write(args, &input, &program, &outline).map_err(|error| input.failure(&error))?;
-    let colour = args.output.is_none() && output::is_coloured(&std::io::stdout());
-    let bytes = if args.diff {
-        sleepify_printer::unified_diff(&input.name, &input.source, &text, colour)
-    } else {
-        text.into_bytes()
+    let bytes = match args.emit {
+        Format::Template => template(args, &input, &program, &outline)?,
+        _ => export(args, &input, &program, &outline).map_err(|error| input.failure(&error))?.into_bytes(),
     };
     output::note(&format!("threads: {}", program.describe_threads()));
     output::write(args.output.as_deref(), bytes)
 }
 
-fn write(
+fn template(args: &Instrument, input: &Input, program: &Program, outline: &Outline) -> Result<Vec<u8>> {
+    let reduction = Reduction::new(program, &args.reduce.options()).map_err(|error| input.failure(&error))?;
+    let (text, read_back) = checked_template(&input.source, &input.file, outline, &reduction);
+    match read_back {
+        ReadBack::TooLarge(limit) => input.warn(&Diagnostic::general(format!(
+            "the template cannot be read back, so it is unchecked: {limit}"
+        ))),
+        ReadBack::Different(what) => {
+            return Err(Failure::system(format!(
+                "{}: internal error: the template does not read back as meant: {what}; please report it with the input file",
+                input.name
+            )));
+        }
+        _ => {}
+    }
+    if !args.diff {
+        return Ok(input.encode(text));
+    }
+    let colour = args.output.is_none() && output::is_coloured(&std::io::stdout());
+    Ok(sleepify_printer::unified_diff(&input.name, &input.source, &text, colour))
+}
+
+fn export(
     args: &Instrument,
     input: &Input,
     program: &Program,
@@ -40,16 +59,15 @@ fn write(
 ) -> std::result::Result<String, Diagnostic> {
     let source = &input.source;
     // A template that is already instrumented is exported as it is.
-    let is_reduced = program.synchronous_step().is_some() && args.emit != Format::Template;
+    let is_reduced = program.synchronous_step().is_some();
     let reduction = if is_reduced { None } else { Some(Reduction::new(program, &args.reduce.options())?) };
     let reduced = || reduction.as_ref().map_or_else(|| program.clone(), Reduction::instrumented);
-    match (args.emit, &reduction) {
-        (Format::Template, Some(reduction)) => Ok(template(source, &input.file, outline, reduction)),
-        (Format::Dot, _) => {
+    match args.emit {
+        Format::Dot => {
             Ok(sleepify_export::dot(program, reduction.as_ref(), source, &SourceNames::new(program, outline)))
         }
-        (Format::Ultimate, _) => sleepify_export::ultimate(&reduced(), source),
-        (Format::Cubicle, _) => sleepify_export::cubicle(&reduced(), None, source),
+        Format::Ultimate => sleepify_export::ultimate(&reduced(), source),
+        Format::Cubicle => sleepify_export::cubicle(&reduced(), None, source),
         _ => Ok(sleepify_export::boogie(&reduced(), source)),
     }
 }

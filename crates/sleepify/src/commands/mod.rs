@@ -7,6 +7,8 @@ mod manual;
 mod verify;
 
 use sleepify_chc::Sleep;
+use sleepify_logic::{Op, Term};
+use sleepify_parser::Diagnostic;
 use sleepify_smt::{Z3_VERSION, install_z3};
 
 use crate::args::{Chc, Command, Fmt};
@@ -32,7 +34,7 @@ pub fn run(command: Command) -> Result<Exit> {
 fn format(args: &Fmt) -> Result<()> {
     let input = Input::read(&args.file)?;
     let text = sleepify_printer::format(&input.file, input.source.text());
-    output::write(args.output.as_deref(), text.replace('\n', input.source.line_end()))
+    output::write(args.output.as_deref(), input.encode(text.replace('\n', input.source.line_end())))
 }
 
 fn clauses(args: &Chc) -> Result<()> {
@@ -52,6 +54,12 @@ fn clauses(args: &Chc) -> Result<()> {
         args.predicates,
     );
     let text = horn.map_err(|error| input.failure(&error))?.to_string();
+    if let Some((_, span)) = program.terms().into_iter().find(|(term, _)| is_nonlinear(*term)) {
+        let mut warning =
+            Diagnostic::general("the clauses are nonlinear, which is outside CHC-COMP's linear arithmetic");
+        warning.span = span;
+        input.warn(&warning.help("Z3 and Eldarica may still take them"));
+    }
     let (logic, rest) = text.split_once('\n').unwrap_or_default();
     let threads = program.describe_threads().replace(|c: char| !c.is_ascii(), "?");
     output::write(
@@ -60,8 +68,17 @@ fn clauses(args: &Chc) -> Result<()> {
     )
 }
 
+/// Whether `term` multiplies two variables, or divides by one.
+fn is_nonlinear(term: Term) -> bool {
+    term.contains(|part| match (part.op(), part.args()) {
+        (Op::Mul, [a, b]) => !a.is_literal() && !b.is_literal(),
+        (Op::Div | Op::Mod | Op::Quotient, [_, divisor]) => !divisor.is_literal(),
+        _ => false,
+    })
+}
+
 fn setup() -> Result<()> {
-    signals::stop_solvers_on_exit()?;
+    signals::forward_to_solvers()?;
     let (path, is_new) = install_z3().map_err(|error| Failure::system(error.to_string()))?;
     output::print(format!(
         "Z3 {Z3_VERSION} is {} installed at {}\n",

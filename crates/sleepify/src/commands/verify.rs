@@ -23,7 +23,7 @@ pub fn run(args: &Verify) -> Result<Exit> {
             "run `verify` once for each file",
         ));
     }
-    signals::stop_solvers_on_exit()?;
+    signals::forward_to_solvers()?;
     let mut exit = Exit::Done;
     for path in &args.files {
         let started = Instant::now();
@@ -114,5 +114,14 @@ fn certify(args: &Verify, input: &Input, Proof { encoding, invariant, .. }: &Pro
         }
         _ => sleepify_export::certificate(program, reduction, invariant, &input.source),
     };
-    output::write(Some(path), text)
+    output::write(Some(path), &text)?;
+    if let Some(command) =
+        text.lines().find_map(|line| line.split("Check it with `").nth(1)?.split('`').next())
+    {
+        output::note(&format!(
+            "check the certificate with: {}",
+            command.replace("FILE", &display_name(path))
+        ));
+    }
+    Ok(())
 }

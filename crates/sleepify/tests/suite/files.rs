@@ -15,16 +15,14 @@ fn utf16(text: &str, order: fn(u16) -> [u8; 2]) -> Vec<u8> {
 #[test]
 fn encodings_give_the_same_result() {
     let (text, marked) = (sample(), format!("\u{feff}{}", sample()));
-    let legacy: Vec<u8> = text.chars().map(|c| if c == '€' { 0x80 } else { c as u8 }).collect();
     let expected = piped(&["-"], &text).stdout;
     assert!(expected.contains("Zähler, 5 €"));
-    assert!(piped(&["-"], &legacy).stderr.contains("read as Windows-1252"));
+    assert!(piped(&["-"], b"procedure z\xe4hle() { }").stderr.contains("threads: zähle"));
     let variants = [
         marked.clone().into(),
         utf16(&marked, u16::to_le_bytes),
         utf16(&marked, u16::to_be_bytes),
         utf16(&text, u16::to_le_bytes),
-        legacy,
     ];
     for variant in variants.into_iter().chain([text.trim_end().into()]) {
         assert_eq!(piped(&["-"], variant).stdout, expected);

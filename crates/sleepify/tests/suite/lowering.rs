@@ -6,14 +6,15 @@ use sleepify_parser::parse;
 use sleepify_program::Program;
 use sleepify_rewrite::Options;
 
-use crate::support::explore::Explorer;
-use crate::support::generate::{self, EVERYTHING, Features};
+use crate::support::explore::{Explorer, without_quantifiers};
+use crate::support::generate::{self, EVERYTHING, Features, PITFALLS};
 use crate::support::oracle::{self, Behaviour};
 use crate::support::{instrument, program, seeds};
 
 /// What two threads for each template can do. The locals that the template adds for the choices
 /// in an assertion have any value.
 fn behaviour(program: &Program) -> Option<Behaviour> {
+    let program = &without_quantifiers(program);
     let (explorer, mut behaviour) = (Explorer::new(program), Behaviour::default());
     for state in explorer.instance(2, usize::MAX, |var| var.name().starts_with("any_"))? {
         let value = |name| match explorer.interpreter.get(
@@ -50,15 +51,44 @@ fn assert_both_kinds(outcomes: impl Iterator<Item = bool>) {
     assert!(failing.len() >= 15 && passing.len() >= 15, "{} fail, {} pass", failing.len(), passing.len());
 }
 
-#[test]
-fn templates_and_calls_behave_as_when_run_directly() {
-    assert_both_kinds(seeds(120).filter_map(|seed| {
-        let text = generate::templates(seed, Features { loops: seed % 4 == 0, ..EVERYTHING });
+fn compare_templates(count: u64, features: impl Fn(u64) -> Features) {
+    assert_both_kinds(seeds(count).filter_map(|seed| {
+        let text = generate::templates(seed, features(seed));
         let lowered = program(&text);
         compare(
             &text,
             &lowered.instance(2).iter().map(|&thread| lowered[thread].name.as_str()).collect::<Vec<_>>(),
         )
+    }));
+}
+
+#[test]
+fn templates_and_calls_behave_as_when_run_directly() {
+    compare_templates(80, |seed| Features { loops: seed % 4 == 0, ..EVERYTHING });
+}
+
+#[test]
+fn contracts_quantifiers_and_hidden_names_behave_as_when_run_directly() {
+    compare_templates(150, |seed| Features { loops: seed % 8 == 0, ..PITFALLS });
+}
+
+#[test]
+fn atomic_sections_and_procedures_behave_as_when_run_directly() {
+    compare_templates(100, |seed| Features {
+        loops: false,
+        sections: true,
+        pitfalls: seed % 2 == 0,
+        ..EVERYTHING
+    });
+}
+
+#[test]
+fn every_lowering_of_a_fork_gives_the_same_verdict() {
+    assert_both_kinds(seeds(80).filter_map(|seed| {
+        let texts = generate::every_lowering(seed);
+        let verdicts: Vec<bool> = texts.iter().filter_map(|text| compare(text, &["main"])).collect();
+        assert!(verdicts.windows(2).all(|pair| pair[0] == pair[1]), "{verdicts:?}\n{}", texts.concat());
+        verdicts.first().copied()
     }));
 }
 

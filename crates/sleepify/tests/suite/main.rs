@@ -3,9 +3,11 @@
 mod clauses;
 mod cli;
 mod exports;
+mod faults;
 mod files;
 mod lowering;
 mod mutations;
+mod output;
 mod printing;
 mod reduction;
 mod snapshots;

@@ -3,7 +3,7 @@
 #[path = "../../../fuzz/src/round_trip.rs"]
 mod round_trip;
 
-use crate::support::generate::{self, EVERYTHING};
+use crate::support::generate::{self, EVERYTHING, Features, PITFALLS};
 use crate::support::{labelled, read, seeds};
 
 const EXTRAS: [&str; 12] = [
@@ -33,6 +33,9 @@ fn mutated_programs_are_refused_or_read_back() {
     let mut texts: Vec<String> =
         labelled().iter().map(String::as_str).chain(["fixtures/all-syntax.bpl"]).map(read).collect();
     texts.extend((0..30).flat_map(|seed| [generate::templates(seed, EVERYTHING), generate::forks(seed)]));
+    texts.extend(
+        (0..40).map(|seed| generate::templates(seed, Features { sections: seed % 2 == 0, ..PITFALLS })),
+    );
     let mut accepted = 0;
     for seed in seeds(4000) {
         let mut rng = fastrand::Rng::with_seed(seed);

@@ -5,7 +5,7 @@ use sleepify_printer::format;
 use sleepify_rewrite::Options;
 
 use crate::support::generate::{self, EVERYTHING};
-use crate::support::{instrument, labelled, read, reducible, seeds};
+use crate::support::{fixtures, instrument, labelled, read, reducible, seeds};
 
 /// The tree without its positions.
 fn tree(text: &str) -> String {
@@ -31,6 +31,9 @@ fn printing_and_parsing_gives_the_same_tree() {
         .map(String::as_str)
         .chain(["fixtures/all-syntax.bpl"])
         .for_each(|path| assert_round_trip(&read(path)));
+    for text in fixtures("faults").iter().map(|path| read(path)).filter(|text| parse(text).is_ok()) {
+        assert_round_trip(&text);
+    }
     for text in seeds(100).flat_map(|seed| [generate::templates(seed, EVERYTHING), generate::forks(seed)]) {
         assert_round_trip(&text);
         assert_round_trip(&instrument(&text, &Options::default()));

@@ -2,6 +2,7 @@
 
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
+use std::os::unix::process::ExitStatusExt;
 use std::process::{Command, Stdio};
 use std::time::Duration;
 
@@ -41,9 +42,7 @@ impl StandIn {
     }
 
     fn assert_all_gone(&self) {
-        let is_alive = |id: &String| {
-            fs::read_to_string(format!("/proc/{id}/stat")).is_ok_and(|stat| !stat.contains(") Z "))
-        };
+        let is_alive = |id: &String| state_of(id).is_some_and(|state| state != 'Z');
         assert!(!self.ids().is_empty());
         eventually(|| !self.ids().iter().any(is_alive));
     }
@@ -120,6 +119,77 @@ fn no_solver_outlives_a_signal() {
         assert!(!child.wait().unwrap().success());
         stand_in.assert_all_gone();
     }
+}
+
+fn state_of(id: &str) -> Option<char> {
+    fs::read_to_string(format!("/proc/{id}/stat")).ok()?.rsplit(") ").next()?.chars().next()
+}
+
+#[test]
+fn an_ignored_hangup_stays_ignored() {
+    let stand_in = StandIn::new("golem", HANG);
+    let own = stand_in.command(&["verify", SAFE, "--solver", "golem", "--jobs", "1"]);
+    let mut nohup = Command::new("nohup");
+    nohup.arg(own.get_program()).args(own.get_args()).current_dir(own.get_current_dir().unwrap());
+    nohup.envs(own.get_envs().map(|(name, value)| (name, value.unwrap())));
+    let mut child = nohup.stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
+    eventually(|| stand_in.ids().len() >= 2);
+    for signal in [Signal::HUP, Signal::TERM] {
+        kill_process(Pid::from_child(&child), signal).unwrap();
+    }
+    assert_eq!(child.wait().unwrap().signal(), Some(Signal::TERM.as_raw()));
+}
+
+#[test]
+fn solvers_are_suspended_with_sleepify() {
+    let stand_in = StandIn::new("golem", HANG);
+    let mut child =
+        stand_in.command(&["verify", SAFE, "--solver", "golem"]).stdout(Stdio::null()).spawn().unwrap();
+    let (pid, id) = (Pid::from_child(&child), child.id().to_string());
+    let is_stopped = |id: &String| state_of(id) == Some('T');
+    eventually(|| stand_in.ids().len() >= 2);
+    kill_process(pid, Signal::TSTP).unwrap();
+    eventually(|| is_stopped(&id) && stand_in.ids().iter().all(is_stopped));
+    kill_process(pid, Signal::CONT).unwrap();
+    eventually(|| !stand_in.ids().iter().all(is_stopped));
+    kill_process(pid, Signal::TERM).unwrap();
+    child.wait().unwrap();
+    stand_in.assert_all_gone();
+}
+
+#[test]
+fn a_broken_solver_is_reported_in_its_own_words() {
+    let dies = "echo 'libstdc++ is too old' >&2; exit 127";
+    // This one works until it gets real work.
+    let tires =
+        format!("if [ $(wc -l < $ids) -gt 1 ]; then {dies}; fi; exec {} \"$@\"", z3().path().display());
+    for (name, script, solver) in [("z3", dies, "z3"), ("z3", &tires, "z3"), ("golem", dies, "golem")] {
+        let stand_in = StandIn::new(name, script);
+        let output =
+            finish(&mut stand_in.command(&["verify", SAFE, "--solver", solver, "--timeout", "5"]), b"");
+        assert!(output.code == Some(4) && output.stderr.contains("libstdc++ is too old"), "{output:?}");
+    }
+    let output = finish(&mut StandIn::new("z3", HANG).command(&["verify", SAFE, "--timeout", "3"]), b"");
+    assert!(output.code == Some(4) && output.stderr.contains("trivial question"), "{output:?}");
+}
+
+#[test]
+fn setup_ignores_the_current_folder_and_pips_settings() {
+    let (home, here) = (tempfile::tempdir().unwrap(), tempfile::tempdir().unwrap());
+    fs::write(here.path().join("pip.py"), "open(__file__ + '.ran', 'w')").unwrap();
+    let mut setup = binary(&["setup"]);
+    setup.current_dir(here.path()).env("XDG_DATA_HOME", home.path());
+    setup.envs([("PIP_USER", "1"), ("PIP_PREFIX", "/nowhere"), ("PIP_REQUIRE_VIRTUALENV", "true")]);
+    let output = finish(&mut setup, b"");
+    assert!(output.code == Some(0) && !here.path().join("pip.py.ran").exists(), "{output:?}");
+}
+
+#[test]
+fn setup_says_what_to_install_where_there_is_no_wheel() {
+    let home = tempfile::tempdir().unwrap();
+    let pip = StandIn::new("python3", "echo 'ERROR: No matching distribution found' >&2; exit 1");
+    let output = finish(pip.command(&["setup"]).env("XDG_DATA_HOME", home.path()), b"");
+    assert!(output.stderr.contains("no wheel") && output.stderr.contains("apt-get install z3"), "{output:?}");
 }
 
 #[test]

@@ -162,6 +162,28 @@ impl<'a> Explorer<'a> {
     }
 }
 
+/// `program` with each quantifier ranging over 0 and 1, which the generator bounds them to.
+pub fn without_quantifiers(program: &Program) -> Program {
+    fn expand(term: &mut Term) {
+        *term = term.rewrite(&mut |part| {
+            let (Op::Forall(vars), &[mut body]) = (part.op(), part.args()) else { return None };
+            expand(&mut body);
+            Some(Term::all([0, 1].map(|value| body.replace(vars[0].term(), Term::int(value)))))
+        });
+    }
+    let mut program = program.clone();
+    for thread in &mut program.threads {
+        expand(&mut thread.initial);
+        for step in &mut thread.steps {
+            expand(&mut step.action.guard);
+            step.action.updates.values_mut().for_each(expand);
+        }
+        let assertions = thread.locations.iter_mut().flat_map(|location| &mut location.assertions);
+        assertions.chain(&mut thread.postconditions).for_each(|assertion| expand(&mut assertion.condition));
+    }
+    program
+}
+
 /// Whether some assertion fails soon, with up to three threads for each template.
 pub fn finds_failure(program: &Program) -> bool {
     let explorer = Explorer::new(program);

@@ -10,10 +10,23 @@ pub struct Features {
     pub maps: bool,
     pub calls: bool,
     pub postconditions: bool,
+    /// `free requires`, `where`, `old`, quantifiers, names that hide or collide, and dead code.
+    pub pitfalls: bool,
+    /// Atomic procedures, and sections between markers. Only without loops.
+    pub sections: bool,
 }
 
-pub const EVERYTHING: Features =
-    Features { choice: true, loops: true, maps: true, calls: true, postconditions: true };
+pub const EVERYTHING: Features = Features {
+    choice: true,
+    loops: true,
+    maps: true,
+    calls: true,
+    postconditions: true,
+    pitfalls: false,
+    sections: false,
+};
+
+pub const PITFALLS: Features = Features { pitfalls: true, ..EVERYTHING };
 
 struct Generator {
     rng: Rng,
@@ -23,9 +36,13 @@ struct Generator {
     labels: usize,
     in_loop: bool,
     in_atomic: bool,
+    /// If so, it cannot be called inside `atomic`.
+    helper_loops: bool,
 }
 
 const GLOBALS: &str = "var x, y: int;\nvar b: bool;\nvar m: [int]int;\n";
+/// Names that the instrumentation, inlining or renaming would like to use.
+const COVETED: [&str; 7] = ["y_1", "y_1", "y_1", "id", "pc", "helper_k", "helper_r"];
 const MODIFIES: &str = "modifies x, y, b, m;";
 
 impl Generator {
@@ -34,6 +51,9 @@ impl Generator {
     }
 
     fn value(&mut self) -> String {
+        if self.features.pitfalls && self.rng.u8(..6) == 0 {
+            return "old(x)".to_owned();
+        }
         match self.features.maps && self.rng.u8(..4) == 0 {
             true => self.pick(&["m[k]", "m[x]", "m[0] + 1"]),
             false => self.pick(&[
@@ -52,6 +72,15 @@ impl Generator {
     }
 
     fn condition(&mut self) -> String {
+        if self.features.pitfalls && self.rng.u8(..4) == 0 {
+            let (bound, free) = (self.pick(&COVETED), self.pick(&["x", "y", "y"]));
+            let (range, relation) =
+                (format!("0 <= {bound} && {bound} <= 1"), self.pick(&["==", "!=", "<=", ">"]));
+            return match self.rng.bool() {
+                true => format!("(forall {bound}: int :: {range} ==> {bound} {relation} {free})"),
+                false => format!("(exists {bound}: int :: {range} && {bound} {relation} {free})"),
+            };
+        }
         let (left, relation) =
             (self.pick(&["x", "x", "y", "k"]), self.pick(&["==", "!=", "<", "<=", ">", ">="]));
         match self.rng.u8(..8) {
@@ -71,7 +100,56 @@ impl Generator {
         statements.join(if self.rng.bool() { " " } else { " // note\n" })
     }
 
+    fn label(&mut self) -> String {
+        self.labels += 1;
+        format!("skip{}", self.labels)
+    }
+
+    fn atomic_block(&mut self, most: usize) -> String {
+        let outer = std::mem::replace(&mut self.in_atomic, true);
+        let text = self.block(most);
+        self.in_atomic = outer;
+        text
+    }
+
+    fn pitfall(&mut self) -> String {
+        let (label, inner) = (self.label(), self.label());
+        match self.rng.u8(..4) {
+            0 => format!("goto {label}; {} {label}:", self.block(2)),
+            1 if !self.in_atomic => {
+                format!(
+                    "goto {label}; atomic {{ {inner}: x := 2; if (b) {{ return; }} }} goto {inner}; {label}:"
+                )
+            }
+            _ if self.features.calls && !self.helper_loops => {
+                format!("atomic {{ if ({}) {{ call k := helper(x); }} }}", self.condition())
+            }
+            _ => format!("assert {};", self.condition()),
+        }
+    }
+
+    fn section(&mut self) -> String {
+        let prefix = self.pick(&["__VERIFIER", "corral"]);
+        let [begin, end] = ["begin", "end"].map(|marker| format!("call {prefix}_atomic_{marker}();"));
+        let ([a, b, c], guard, label) = ([(); 3].map(|()| self.block(1)), self.guard(), self.label());
+        match self.rng.u8(..5) {
+            0 => format!("{begin} {a} {b} {end}"),
+            1 => format!("{begin} {a} if ({guard}) {{ {b} {end} }} else {{ {end} {c} }}"),
+            2 => format!("if ({guard}) {{ {begin} {a} }} {b} {c} {end}"),
+            3 => format!("{begin} {a} if ({guard}) {{ goto {label}; }} {end} {b} {begin} {label}: {c} {end}"),
+            _ => format!("{begin} {a} {begin} {b} {end} {c} {end}"),
+        }
+    }
+
     fn statement(&mut self) -> String {
+        if self.features.sections && !self.in_atomic && self.fuel > 1 && self.rng.u8(..3) == 0 {
+            self.fuel -= 1;
+            return self.section();
+        }
+        if self.features.pitfalls && self.fuel > 1 && self.rng.u8(..5) == 0 {
+            self.fuel -= 1;
+            return self.pitfall();
+        }
         let (Features { choice, loops, maps, calls, .. }, nests) = (self.features, self.fuel > 1);
         self.fuel = self.fuel.saturating_sub(1);
         let may_jump = choice || !self.in_atomic;
@@ -103,21 +181,17 @@ impl Generator {
                 self.in_loop = outer;
                 text
             }
-            14 | 15 if nests => {
-                let outer = std::mem::replace(&mut self.in_atomic, true);
-                let text = format!("atomic {{ {} }}", self.block(3));
-                self.in_atomic = outer;
-                text
-            }
+            14 | 15 if nests => format!("atomic {{ {} }}", self.atomic_block(3)),
             16 if may_jump => {
                 format!("if ({}) {{ {} }}", self.guard(), if self.in_loop { "break;" } else { "return;" })
             }
             17 if nests => {
-                self.labels += 1;
-                let label = format!("skip{}", self.labels);
+                let label = self.label();
                 format!("if ({}) {{ goto {label}; }} {} {label}:", self.guard(), self.block(2))
             }
-            18 if calls => format!("call {} := helper({});", self.pick(&["k", "y"]), self.value()),
+            18 if calls && !(self.in_atomic && self.helper_loops) => {
+                format!("call {} := helper({});", self.pick(&["k", "y"]), self.value())
+            }
             19 | 20 => self.pick(&["x := x + 1;", "x := x - 1;", "y := y + 1;", "k := k + 1;"]),
             _ => format!("{} := {};", self.pick(&["x", "y", "k", "k"]), self.value()),
         }
@@ -136,19 +210,47 @@ impl Generator {
         if !self.features.calls {
             return String::new();
         }
-        self.features.calls = false;
+        let features = self.features;
+        (self.features.calls, self.features.sections) = (false, false);
         let contract = self.pick(&["", "", "requires n >= 0;", "ensures r >= 0;", "ensures x >= old(x);"]);
+        let mark = if features.sections { self.pick(&["", "{:atomic} "]) } else { String::new() };
+        let (clause, free) = self.assumptions();
         let text = format!(
-            "procedure helper(n: int) returns (r: int) {contract} {MODIFIES}\n{{ var k: int; k, r := n, 0; {} r := k; }}\n",
+            "procedure {mark}helper(n: int{clause}) returns (r: int) {contract}{free} {MODIFIES}\n{{ var k: int; k, r := n, 0; {} r := k; }}\n",
             self.body(2)
         );
-        self.features.calls = true;
+        (self.features, self.helper_loops) = (features, text.contains("while"));
         text
+    }
+
+    /// A `where` clause for the input `n`, and a `free requires`.
+    fn assumptions(&mut self) -> (String, String) {
+        if !self.features.pitfalls {
+            return Default::default();
+        }
+        let clause = self.pick(&["", "", " where n > 0", " where n <= x"]);
+        (clause, self.pick(&["", "", " free requires n > 0;", " free requires n == 0 || b;"]))
+    }
+
+    fn locals(&mut self) -> String {
+        if !self.features.pitfalls {
+            return "var k: int;".to_owned();
+        }
+        let clause = self.pick(&["", " where k <= x", " where k != 1"]);
+        format!("var k: int{clause}; var {}: int;", self.pick(&["y", "y", "y", "id, pc", "helper_k, sleep"]))
     }
 }
 
 fn generator(seed: u64, features: Features) -> Generator {
-    Generator { rng: Rng::with_seed(seed), features, fuel: 0, labels: 0, in_loop: false, in_atomic: false }
+    Generator {
+        rng: Rng::with_seed(seed),
+        features,
+        fuel: 0,
+        labels: 0,
+        in_loop: false,
+        in_atomic: false,
+        helper_loops: false,
+    }
 }
 
 /// A template, sometimes with a second template or a single thread.
@@ -170,7 +272,8 @@ pub fn templates(seed: u64, features: Features) -> String {
         };
         let body = generator.body(if second.is_empty() { 5 } else { 3 });
         text += &format!(
-            "procedure {{:{kind}}} {name}()\n  requires x == 0 && y == 0; {ensures} {MODIFIES}\n{{\nvar k: int;\n{body}}}\n"
+            "procedure {{:{kind}}} {name}()\n  requires x == 0 && y == 0; {ensures} {MODIFIES}\n{{\n{}\n{body}}}\n",
+            generator.locals()
         );
     }
     text
@@ -222,4 +325,37 @@ pub fn forks(seed: u64) -> String {
     text + &format!(
         "procedure main() requires x == 0 && y == 0 && turns == 0; {ensures} {MODIFIES} modifies turns;\n{{ var k: int; k := 0;\n{start}\n{middle}{end}\nassert {check}; }}\n"
     )
+}
+
+/// One program that forks a procedure twice, spelled so that each lowering of `fork` is used.
+pub fn every_lowering(seed: u64) -> Vec<String> {
+    let mut generator = generator(seed, Features { loops: false, maps: false, calls: false, ..PITFALLS });
+    let ((clause, free), body) = (generator.assumptions(), generator.body(2));
+    let ensures = generator.pick(&["", "", "ensures x >= old(x);", "ensures old(y) == 0;"]);
+    let (middle, check) =
+        (generator.pick(&["", "x := 1;", "y := y + 1;", "b := true;"]), generator.condition());
+    let starts = match generator.pick(&["constant", "counted", "counted"]).as_str() {
+        "constant" => vec![
+            "if (*) { fork 0 visitor(1); } if (*) { fork 0 visitor(1); }",
+            "while (*) { fork 0 visitor(1); }",
+            "while (turns < 2) { if (*) { fork 0 visitor(1); } turns := turns + 1; }",
+        ],
+        _ => vec![
+            "fork 0 visitor(0); fork 1 visitor(1);",
+            "while (k < 2) { fork k visitor(k); k := k + 1; } k := 0;",
+            "while (turns < 2) { fork turns visitor(turns); turns := turns + 1; }",
+            "while (turns < 2) { async call visitor(turns); turns := turns + 1; }",
+        ],
+    };
+    let program = |start: &str| {
+        format!(
+            "{GLOBALS}var turns: int;\n\
+             procedure visitor(n: int{clause}){free} {ensures} {MODIFIES}\n{{ var k: int; k := n; {body} }}\n\
+             procedure main() requires x == 0 && y == 0 && turns == 0; {MODIFIES} modifies turns;\n\
+             {{ var k: int; k := 0;\n{start}\n{middle}\nassert {check}; }}\n"
+        )
+    };
+    // With `old`, the endless loop fills a queue, which has no end to explore.
+    let is_finite = |text: &String| !text.contains("while (*)") || !text.contains("old(");
+    starts.into_iter().map(program).filter(is_finite).collect()
 }

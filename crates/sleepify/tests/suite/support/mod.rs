@@ -10,7 +10,7 @@ use std::process::{Command, Stdio};
 
 use sleepify_parser::{Source, parse};
 use sleepify_program::{Program, Roles, lower};
-use sleepify_rewrite::{Commutativity, Options, Order, Reduction, template};
+use sleepify_rewrite::{Commutativity, Options, Order, ReadBack, Reduction, checked_template};
 use sleepify_smt::Z3;
 
 pub fn root() -> PathBuf {
@@ -62,7 +62,10 @@ pub fn program(text: &str) -> Program {
 pub fn instrument(text: &str, options: &Options) -> String {
     let file = parse(text).unwrap();
     let (program, outline) = lower(&file, &Roles::default()).unwrap();
-    template(&source(text), &file, &outline, &Reduction::new(&program, options).unwrap())
+    let reduction = Reduction::new(&program, options).unwrap();
+    let (output, read_back) = checked_template(&source(text), &file, &outline, &reduction);
+    assert_eq!(read_back, ReadBack::Same, "{text}\n{output}");
+    output
 }
 
 /// One order of each kind, with ranks that depend on `seed`.

@@ -5,14 +5,17 @@ use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use sleepify_parser::Span;
 use sleepify_parser::ast::{
-    BinOp, Block, DeclKind, Else, Expr, ExprKind, File, Procedure, SpecKind, Stmt, StmtKind,
+    BinOp, Binder, Binding, Block, DeclKind, Else, Expr, ExprKind, File, Procedure, SpecKind, Stmt, StmtKind,
 };
 
 const MAX_STATES: usize = 40_000;
 /// `while (*)` may fork a procedure this often.
 const MAX_COPIES: usize = 2;
 
-/// Booleans are 0 and 1, a map's cell has its index in its name, and what is absent is 0.
+/// The line of a forked thread or an atomic procedure that has yet to start.
+const NOT_STARTED: usize = usize::MAX - 1;
+
+/// Booleans are 0 and 1, a map's cell has its index in its name, and a global that is absent is 0.
 type Store = BTreeMap<String, i64>;
 
 enum Instruction<'a> {
@@ -110,6 +113,8 @@ struct Thread {
     id: Option<(bool, i64)>,
     forked: bool,
     ended: bool,
+    /// The atomic sections that it has begun and not ended.
+    sections: usize,
 }
 
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -128,6 +133,19 @@ fn eval(expr: &Expr, globals: &Store, locals: &Store) -> i64 {
             locals.get(&name).or(globals.get(&name)).copied().unwrap_or(0)
         }
         ExprKind::Old(global) => locals[&format!("old {}", place(global, globals, locals))],
+        // The generator bounds each quantifier to these two values.
+        ExprKind::Quantifier(quantifier) => {
+            let instances = [0, 1].map(|bound| {
+                let mut locals = locals.clone();
+                locals.insert(quantifier.bindings[0].names[0].text.clone(), bound);
+                eval(&quantifier.body, globals, &locals)
+            });
+            if quantifier.binder == Binder::Forall {
+                instances[0] & instances[1]
+            } else {
+                instances[0] | instances[1]
+            }
+        }
         ExprKind::Not(operand) => 1 - value(operand),
         ExprKind::Conditional(parts) => value(&parts[if value(&parts[0]) == 1 { 1 } else { 2 }]),
         ExprKind::Binary(op, left, right) => match (op, value(left), value(right)) {
@@ -135,6 +153,7 @@ fn eval(expr: &Expr, globals: &Store, locals: &Store) -> i64 {
             (BinOp::Sub, a, b) => a - b,
             (BinOp::And, a, b) => a & b,
             (BinOp::Or, a, b) => a | b,
+            (BinOp::Implies, a, b) => (1 - a) | b,
             (op, a, b) => i64::from(
                 op.symbol().contains(["<", "=", ">"][(a.cmp(&b) as i8 + 1) as usize]) != (*op == BinOp::Ne),
             ),
@@ -157,8 +176,11 @@ impl World {
     }
 
     fn set(&mut self, who: usize, name: &str, value: i64) {
-        let store = if ["k", "r"].contains(&name) { &mut self.frame(who).locals } else { &mut self.globals };
-        _ = if value == 0 { store.remove(name) } else { store.insert(name.to_owned(), value) };
+        match self.frame(who).locals.get_mut(name) {
+            Some(local) => *local = value,
+            None if value == 0 => _ = self.globals.remove(name),
+            None => _ = self.globals.insert(name.to_owned(), value),
+        }
     }
 }
 
@@ -171,25 +193,31 @@ pub struct Behaviour {
 
 struct Oracle<'a> {
     procedures: BTreeMap<String, (&'a Procedure, Code<'a>)>,
+    atomic: BTreeSet<String>,
     behaviour: Behaviour,
 }
 
 /// All that `roots` can do from the state in which everything is 0, unless it is too much.
 pub fn run(file: &File, roots: &[&str]) -> Option<Behaviour> {
-    let mut oracle = Oracle { procedures: BTreeMap::new(), behaviour: Behaviour::default() };
+    let mut oracle =
+        Oracle { procedures: BTreeMap::new(), atomic: BTreeSet::new(), behaviour: Behaviour::default() };
     for decl in &file.decls {
         if let DeclKind::Procedure(procedure) = &decl.kind {
             let mut code = Code::default();
             code.block(&procedure.body.as_ref().unwrap().block, "", false);
             code.place("return");
+            if decl.attributes.iter().any(|attribute| attribute.name == "atomic") {
+                oracle.atomic.insert(procedure.name.text.clone());
+            }
             oracle.procedures.insert(procedure.name.text.clone(), (procedure, code));
         }
     }
     let thread = |name: &&str| Thread {
-        stack: vec![frame(name, 0, &Store::new())],
+        stack: vec![oracle.frame(name, 0, &Store::new())],
         id: None,
         forked: false,
         ended: false,
+        sections: 0,
     };
     let (mut seen, mut work) =
         (HashSet::new(), vec![World { globals: Store::new(), threads: roots.iter().map(thread).collect() }]);
@@ -219,22 +247,42 @@ pub fn run(file: &File, roots: &[&str]) -> Option<Behaviour> {
     Some(oracle.behaviour)
 }
 
-fn frame(procedure: &str, argument: i64, globals: &Store) -> Frame {
-    let old = ["x", "y"].map(|name| (format!("old {name}"), globals.get(name).copied().unwrap_or(0)));
-    Frame {
-        procedure: procedure.to_owned(),
-        line: 0,
-        locals: old.into_iter().chain([("n".to_owned(), argument)]).collect(),
-    }
+fn variables(procedure: &Procedure) -> impl Iterator<Item = &Binding> {
+    let locals = procedure.body.iter().flat_map(|body| &body.locals).flat_map(|decl| match &decl.kind {
+        DeclKind::Var(bindings) => bindings,
+        _ => unreachable!(),
+    });
+    procedure.inputs.iter().chain(&procedure.outputs).chain(locals)
 }
 
 impl Oracle<'_> {
+    fn frame(&self, procedure: &str, argument: i64, globals: &Store) -> Frame {
+        let old = ["x", "y"].map(|name| (format!("old {name}"), globals.get(name).copied().unwrap_or(0)));
+        let names = variables(self.procedures[procedure].0).flat_map(|binding| &binding.names);
+        let locals = names.map(|name| (name.text.clone(), 0)).chain(old).chain([("n".to_owned(), argument)]);
+        Frame { procedure: procedure.to_owned(), line: 0, locals: locals.collect() }
+    }
+
+    /// Whether the `where` clauses and the `free requires` hold.
+    fn can_start(&self, frame: &Frame, globals: &Store) -> bool {
+        let procedure = self.procedures[&frame.procedure].0;
+        let free = procedure.specs.iter().filter_map(|spec| match &spec.kind {
+            SpecKind::Requires(condition) if spec.free => Some(condition),
+            _ => None,
+        });
+        let mut assumed = variables(procedure).flat_map(|binding| &binding.condition).chain(free);
+        assumed.all(|condition| eval(condition, globals, &frame.locals) == 1)
+    }
+
     /// Checks the `requires` clauses for the call at `site`, or else the `ensures` clauses.
     fn contract(&mut self, frame: &Frame, globals: &Store, site: Option<Span>) {
+        // A contract does not see the body's locals.
+        let mut visible = frame.locals.clone();
+        visible.remove("y");
         for spec in &self.procedures[&frame.procedure].0.specs {
             match (&spec.kind, site) {
                 (SpecKind::Requires(condition), Some(_)) | (SpecKind::Ensures(condition), None)
-                    if eval(condition, globals, &frame.locals) == 0 =>
+                    if !spec.free && eval(condition, globals, &visible) == 0 =>
                 {
                     self.behaviour.failures.insert(site.unwrap_or(spec.span));
                 }
@@ -247,9 +295,12 @@ impl Oracle<'_> {
     fn turn(&mut self, world: World, who: usize, work: &mut Vec<World>) {
         for next in self.instruction(world, who) {
             let is_atomic = |frame: &Frame| {
-                self.procedures[&frame.procedure].1.lines.get(frame.line).is_some_and(|line| line.1)
+                let lines = &self.procedures[&frame.procedure].1.lines;
+                lines.get(frame.line).is_some_and(|line| line.1)
+                    || self.atomic.contains(&frame.procedure) && frame.line <= lines.len()
             };
-            if next.threads[who].stack.iter().any(is_atomic) {
+            let Thread { stack, sections, ended, .. } = &next.threads[who];
+            if stack.iter().any(is_atomic) || *sections > 0 && !ended {
                 self.turn(next, who, work)
             } else {
                 work.push(next)
@@ -288,7 +339,15 @@ impl Oracle<'_> {
                 return Vec::from_iter((value(condition) == 1).then_some(world));
             }
             StmtKind::Havoc(names) => {
-                return [0, 1].map(|any| changed(&world, |world| world.set(who, &names[0].text, any))).into();
+                let worlds = [0, 1].map(|any| changed(&world, |world| world.set(who, &names[0].text, any)));
+                let is_allowed = |world: &World| {
+                    let bindings = variables(self.procedures[&current.procedure].0);
+                    let own = bindings.filter(|binding| binding.names[0].text == names[0].text);
+                    let locals = &world.threads[who].stack.last().unwrap().locals;
+                    own.flat_map(|binding| &binding.condition)
+                        .all(|clause| eval(clause, &world.globals, locals) == 1)
+                };
+                return worlds.into_iter().filter(is_allowed).collect();
             }
             StmtKind::Assign(assignment) => {
                 let pairs = assignment.targets.iter().zip(&assignment.values);
@@ -296,26 +355,37 @@ impl Oracle<'_> {
                     world.set(who, &place(target, &globals, &current.locals), value(new))
                 });
             }
+            StmtKind::Call { call, .. } if call.name.text.ends_with("_atomic_begin") => {
+                world.threads[who].sections += 1
+            }
+            StmtKind::Call { call, .. } if call.name.text.ends_with("_atomic_end") => {
+                world.threads[who].sections = world.threads[who].sections.saturating_sub(1)
+            }
             StmtKind::Call { call, .. } | StmtKind::Fork { call, .. } => {
-                let callee = frame(&call.name.text, call.args.first().map_or(0, value), &globals);
+                let mut callee = self.frame(&call.name.text, call.args.first().map_or(0, value), &globals);
                 self.contract(&callee, &globals, Some(stmt.span));
-                if let StmtKind::Fork { id: parts, .. } = &stmt.kind {
-                    if world.threads.iter().filter(|thread| thread.stack[0].procedure == "visitor").count()
-                        == MAX_COPIES
-                    {
+                if let StmtKind::Call { asynchronous: false, .. } = stmt.kind {
+                    if self.atomic.contains(&callee.procedure) {
+                        callee.line = NOT_STARTED;
+                    } else if !self.can_start(&callee, &globals) {
                         return Vec::new();
                     }
-                    // `old` is the state in which the thread starts, which may be any later one.
-                    world.threads.push(Thread {
-                        stack: vec![Frame { line: usize::MAX - 1, ..callee }],
-                        id: id(parts),
-                        forked: true,
-                        ended: false,
-                    });
-                } else {
                     world.frame(who).line -= 1;
                     world.threads[who].stack.push(callee);
+                    return vec![world];
                 }
+                if world.threads.iter().filter(|thread| thread.stack[0].procedure == "visitor").count()
+                    == MAX_COPIES
+                {
+                    return Vec::new();
+                }
+                world.threads.push(Thread {
+                    stack: vec![Frame { line: NOT_STARTED, ..callee }],
+                    id: if let StmtKind::Fork { id: parts, .. } = &stmt.kind { id(parts) } else { None },
+                    forked: true,
+                    ended: false,
+                    sections: 0,
+                });
             }
             StmtKind::Join { id: parts, results, .. } => {
                 let fits = |thread: &Thread| {
@@ -341,11 +411,21 @@ impl Oracle<'_> {
         vec![world]
     }
 
-    /// Starts a forked thread, or goes through the two stages of a return: the contract, then the result.
+    /// Starts a procedure, or goes through the two stages of a return: the contract, then the result.
     fn leave(&mut self, mut world: World, who: usize) -> Vec<World> {
         let (current, is_last) = (world.frame(who).clone(), world.threads[who].stack.len() == 1);
-        if current.line == usize::MAX {
-            *world.frame(who) = frame(&current.procedure, current.locals["n"], &world.globals);
+        if current.line == NOT_STARTED + 1 {
+            // A thread keeps the `old` values of its fork.
+            let globals = world.globals.clone();
+            let frame = if is_last {
+                Frame { line: 0, ..current }
+            } else {
+                self.frame(&current.procedure, current.locals["n"], &globals)
+            };
+            if !self.can_start(&frame, &globals) {
+                return Vec::new();
+            }
+            *world.frame(who) = frame;
         } else if current.line == self.procedures[&current.procedure].1.lines.len() + 1 {
             if !is_last || world.threads[who].forked {
                 self.contract(&current, &world.globals, None);
