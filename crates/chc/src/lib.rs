@@ -2,7 +2,8 @@
 //!
 //! An [`Encoding`] states, as Horn clauses, that an Ashcroft invariant of some width exists.
 //! [`verify`] tries many encodings and engines beside a search for bugs. Whatever an engine finds
-//! counts only after [`check`] has confirmed the invariant, or the run has been replayed.
+//! counts only after [`check`] has confirmed the invariant, or the run has been replayed. Those two
+//! live in `sleepify-proof`, so nothing that is written in this crate can make a verdict wrong.
 //!
 //! ```
 //! use sleepify_chc::{Predicates, Sleep, clauses};
@@ -17,17 +18,20 @@
 //! ```
 
 mod bugs;
-mod checker;
-mod encoding;
+mod engine;
 mod grow;
-mod liveness;
+mod horn;
+mod paths;
 mod portfolio;
 mod sampler;
-mod shrink;
-mod spacer;
 
-pub use bugs::{Bug, BugFinder};
-pub use checker::{Checked, check};
-pub use encoding::{Encoding, Ghostly, MAX_WIDTH, Predicates, Sleep, clauses};
-pub use portfolio::{Attempt, Engine, Event, Proof, Reason, Settings, Strategy, Verdict, verify};
-pub use shrink::Shrunk;
+pub use bugs::BugFinder;
+pub use portfolio::{
+    Attempt, Engine, Event, Interleaving, Proof, Reason, Settings, Strategy, Verdict, verify,
+};
+pub use sleepify_proof::{
+    Bug, Checked, Encoding, GhostState, MAX_WIDTH, Predicates, Shrunk, Sleep, check, clauses,
+};
+
+/// The name that [`GhostState`] has had since release 0.1.
+pub type Ghostly = GhostState;

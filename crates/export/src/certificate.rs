@@ -39,7 +39,9 @@ pub fn certificate(
     writer.symbols(&mut out, &cases);
     proof.declarations(&mut out, &cases);
     scheduler(&writer, &mut out, &proof);
-    reduction.into_iter().for_each(|reduction| crate::lemmas::write(&writer, &mut out, reduction));
+    if let Some(reduction) = reduction {
+        crate::lemmas::write(&writer, &mut out, reduction);
+    }
     out.finish()
 }
 

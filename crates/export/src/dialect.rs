@@ -133,7 +133,9 @@ impl<'a> Writer<'a> {
         let opaque: BTreeSet<Sort> =
             sorts.into_iter().flat_map(Sort::parts).filter(|sort| matches!(sort, Sort::Opaque(_))).collect();
         out.lines(opaque.into_iter().map(|sort| format!("type {};", sort_text(sort, self))));
-        functions.iter().for_each(|(name, application)| self.declare_function(out, name, *application));
+        for (name, application) in functions.iter() {
+            self.declare_function(out, name, *application);
+        }
         out.lines(program.constants.iter().map(|&constant| format!("const {};", self.typed(constant))));
         out.lines(program.axioms.iter().map(|&axiom| format!("axiom {};", self.text(axiom))));
     }
@@ -245,7 +247,9 @@ impl<'a> Writer<'a> {
                 continue;
             };
             if !self.model.is_template(owner) {
-                rest.extend((owner != thread).then_some((var, value)));
+                if owner != thread {
+                    rest.push((var, value));
+                }
                 continue;
             }
             let (j, next, mut value) = (self.spelling.of("j"), self.next_map(var), self.text(value));

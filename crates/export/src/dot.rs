@@ -136,7 +136,9 @@ impl Drawing<'_> {
             } else {
                 String::new()
             };
-            lines.extend((!condition.is_true()).then(|| format!("  wakes {whose}pc {}{unless}", at.0)));
+            if !condition.is_true() {
+                lines.push(format!("  wakes {whose}pc {}{unless}", at.0));
+            }
         }
         lines
     }

@@ -13,7 +13,9 @@ impl Lines {
     }
 
     pub(crate) fn lines(&mut self, lines: impl IntoIterator<Item = String>) {
-        lines.into_iter().for_each(|line| self.line(line));
+        for line in lines {
+            self.line(line);
+        }
     }
 
     /// What `write` adds is one level deeper.

@@ -19,9 +19,13 @@ impl Spelling {
     /// Shared variables choose first. Locals carry their procedure's name if there are several.
     pub(crate) fn new(program: &Program, legalise: fn(&str) -> String, reserved: &[&str]) -> Self {
         let (mut supply, vars, others) = (Names::default(), RefCell::default(), RefCell::default());
-        reserved.iter().for_each(|name| supply.reserve(name));
+        for name in reserved.iter() {
+            supply.reserve(name);
+        }
         let spelling = Self { legalise, supply: RefCell::new(supply), vars, others };
-        program.shared().for_each(|var| _ = spelling.var(var));
+        for var in program.shared() {
+            spelling.var(var);
+        }
         for &local in program.threads.iter().flat_map(|thread| &thread.locals) {
             let owner = ThreadId::owning(local).filter(|_| program.threads.len() > 1);
             let base = owner

@@ -35,7 +35,9 @@ pub fn ultimate(program: &Program, source: &Source) -> Result<String, Diagnostic
     writer.symbols(&mut out, &[]);
     let modifies = format!("modifies {};", commas(writer.state(&mut out, |local| visible.contains(&local))));
     main(&writer, &mut out, &modifies);
-    model.program.thread_ids().for_each(|thread| procedure(&writer, &mut out, thread, &modifies, &visible));
+    for thread in model.program.thread_ids() {
+        procedure(&writer, &mut out, thread, &modifies, &visible);
+    }
     Ok(out.finish())
 }
 

@@ -14,7 +14,9 @@ impl Term {
             return real_sum(terms);
         }
         let mut linear = Linear::default();
-        terms.for_each(|term| linear.add(term, &Integer::ONE));
+        for term in terms {
+            linear.add(term, &Integer::ONE);
+        }
         linear.term()
     }
 

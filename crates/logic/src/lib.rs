@@ -17,6 +17,7 @@ mod boolean;
 mod cases;
 mod linear;
 mod maps;
+mod quantifiers;
 mod sort;
 mod term;
 mod traverse;

@@ -84,7 +84,9 @@ impl Linear {
         if self.parts.first()?.1 < Integer::ZERO {
             scale = -scale;
         }
-        self.parts.iter_mut().for_each(|(_, factor)| *factor /= &scale);
+        for (_, factor) in self.parts.iter_mut() {
+            *factor /= &scale;
+        }
         let constant = std::mem::take(&mut self.constant);
         Some((scale, self.term(), constant))
     }

@@ -1,6 +1,6 @@
 //! Map reads and updates.
 
-use crate::{Op, Sort, Term};
+use crate::{Name, Op, Sort, Term};
 
 impl Term {
     /// `self[indices]`, with read-over-write resolved.
@@ -26,6 +26,31 @@ impl Term {
             _ => self,
         };
         Self::raw(Op::Store, [&[map], indices, &[value]].concat(), self.sort())
+    }
+
+    /// This term with a function for each map variable, if maps are only read in it. Solvers find
+    /// models for quantified functions more readily than for quantified maps.
+    pub fn maps_as_functions(self) -> Option<Term> {
+        let result = self.with_functions();
+        (!result.contains(|part| part.sort().is_map())).then_some(result)
+    }
+
+    fn with_functions(self) -> Term {
+        self.rewrite(&mut |part| {
+            let (mut map, mut indices) = (part, Vec::new());
+            while let (Op::Select, [inner, own @ ..]) = (map.op(), map.args()) {
+                indices.splice(0..0, own.iter().copied());
+                map = *inner;
+            }
+            let var = map.as_var().filter(|_| map != part && !part.sort().is_map())?;
+            // No function of a program has a blank in its name.
+            let name = Name::new(&format!("{var:?} {:?}", var.scope()));
+            Some(Term::apply(
+                Op::Apply(name),
+                indices.into_iter().map(Term::with_functions).collect(),
+                part.sort(),
+            ))
+        })
     }
 
     /// Two updates of one map agree everywhere exactly if they agree on the cells either wrote.

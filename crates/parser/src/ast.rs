@@ -421,7 +421,9 @@ impl File {
 impl Block {
     /// Calls `visit` on every statement, nested ones too.
     pub fn walk<'a>(&'a self, visit: &mut dyn FnMut(&'a Stmt)) {
-        self.stmts.iter().for_each(|stmt| stmt.walk(visit));
+        for stmt in self.stmts.iter() {
+            stmt.walk(visit);
+        }
     }
 }
 

@@ -95,7 +95,7 @@ pub(crate) fn explain(code: &str, error: &Error<Rule>) -> Diagnostic {
         error.help(if expected == "`:=`" { "assignment is written `:=`" } else { "equality is written `==`" })
     } else if expected == "`;`" {
         Diagnostic { span: Some(end_of_previous), ..error }.help("add `;` here")
-    } else if expected == "`:=`" && (token == "(" || before.ends_with(')')) {
+    } else if token == "(" && expected == "`:=`" {
         error.help("a procedure call starts with `call`")
     } else if token.is_empty() && tried.contains(&Rule::close_brace) {
         error.help("a `{` is still open; add the missing `}`")

@@ -12,15 +12,21 @@ use crate::layout::Layout;
 /// comment inside a statement moves behind it.
 pub fn format(file: &File, source: &str) -> String {
     let mut layout = Layout::new(source, &file.comments);
-    file.decls.iter().for_each(|decl| layout.decl(decl));
+    for decl in file.decls.iter() {
+        layout.decl(decl);
+    }
     layout.finish()
 }
 
 /// The inside of a code expression.
 pub(crate) fn one_line(body: &Body) -> String {
     let mut layout = Layout::new("", &[]);
-    body.locals.iter().for_each(|local| layout.decl(local));
-    body.block.stmts.iter().for_each(|stmt| layout.stmt(stmt));
+    for local in body.locals.iter() {
+        layout.decl(local);
+    }
+    for stmt in body.block.stmts.iter() {
+        layout.stmt(stmt);
+    }
     layout.finish().lines().map(str::trim).collect::<Vec<_>>().join(" ")
 }
 
@@ -41,7 +47,9 @@ impl Layout<'_> {
             DeclKind::Uses(inner, axioms) => {
                 self.line(at, &format!("{qualifier}{} uses {{", decl_text(inner).trim_end_matches(';')));
                 self.depth += 1;
-                axioms.iter().for_each(|axiom| self.decl(axiom));
+                for axiom in axioms.iter() {
+                    self.decl(axiom);
+                }
                 self.comments_before(decl.span.end);
                 self.depth -= 1;
                 self.brace("}");
@@ -65,7 +73,9 @@ impl Layout<'_> {
             self.comments_before(block.span.start);
             self.brace("{");
             self.depth += 1;
-            locals.iter().for_each(|local| self.decl(local));
+            for local in locals.iter() {
+                self.decl(local);
+            }
             self.depth -= 1;
             self.rest_of_block(block);
         }
@@ -92,7 +102,9 @@ impl Layout<'_> {
     /// The statements and the closing brace.
     fn rest_of_block(&mut self, block: &Block) {
         self.depth += 1;
-        block.stmts.iter().for_each(|stmt| self.stmt(stmt));
+        for stmt in block.stmts.iter() {
+            self.stmt(stmt);
+        }
         self.comments_before(block.span.end);
         self.depth -= 1;
         self.brace("}");

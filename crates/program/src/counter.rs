@@ -48,11 +48,9 @@ impl Program {
         for thread in self.threads.iter_mut().filter(|thread| thread.kind == ThreadKind::Template) {
             let (entry, copy) = (thread[LocationId::ENTRY].clone(), LocationId(thread.locations.len()));
             if !entry.is_final && thread.steps.iter().any(|step| step.to == LocationId::ENTRY) {
-                thread
-                    .steps
-                    .iter_mut()
-                    .filter(|step| step.to == LocationId::ENTRY)
-                    .for_each(|step| step.to = copy);
+                for step in thread.steps.iter_mut().filter(|step| step.to == LocationId::ENTRY) {
+                    step.to = copy;
+                }
                 thread.locations.push(entry);
             }
         }
@@ -78,7 +76,9 @@ impl Program {
                 );
             }
             if per_location {
-                started.for_each(|at| add(format!("{prefix}threads_at_{}", at.0), vec![at], false));
+                for at in started {
+                    add(format!("{prefix}threads_at_{}", at.0), vec![at], false);
+                }
             }
         }
         counters

@@ -35,5 +35,5 @@ pub use model::{
     Assertion, Function, Location, LocationId, Program, Step, StepId, StepKind, Thread, ThreadId, ThreadKind,
 };
 pub use names::Names;
-pub use replay::{Failure, Move, Replay, Run, replay};
+pub use replay::{Access, Failure, Move, Replay, Run, replay};
 pub use unparse::{Vocabulary, assignments, sort_text, term_text};

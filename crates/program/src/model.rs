@@ -26,6 +26,11 @@ impl ThreadId {
         Scope::Local(u32::try_from(self.0).unwrap_or(u32::MAX))
     }
 
+    /// The number of a thread's location, as a local that no program can name.
+    pub fn location(self) -> Var {
+        Var::new("at location", Sort::Int, self.scope())
+    }
+
     /// The procedure that `var` is a local of.
     pub fn owning(var: Var) -> Option<Self> {
         if let Scope::Local(owner) = var.scope() { Some(Self(owner as usize)) } else { None }
@@ -201,7 +206,9 @@ impl Thread {
     /// For each step, the locations it can follow.
     pub fn sources(&self) -> Vec<Vec<LocationId>> {
         let mut sources = vec![Vec::new(); self.steps.len()];
-        self.edges().for_each(|(from, step)| sources[step.0].push(from));
+        for (from, step) in self.edges() {
+            sources[step.0].push(from);
+        }
         sources
     }
 
@@ -222,6 +229,61 @@ impl Thread {
     pub fn reachable(&self) -> Vec<LocationId> {
         let distances = self.distances(LocationId::ENTRY);
         self.location_ids().filter(|at| distances[at.0].is_some()).collect()
+    }
+
+    /// The reachable locations, in the order in which a depth-first search leaves them, reversed.
+    /// A step that does not lead onward in this order closes a loop.
+    pub fn forward_order(&self) -> Vec<LocationId> {
+        let (mut finished, mut seen) = (Vec::new(), vec![false; self.locations.len()]);
+        let mut stack = vec![(LocationId::ENTRY, 0)];
+        seen[LocationId::ENTRY.0] = true;
+        while let Some((at, next)) = stack.pop() {
+            let Some(&step) = self[at].steps.get(next) else {
+                finished.push(at);
+                continue;
+            };
+            stack.push((at, next + 1));
+            if !std::mem::replace(&mut seen[self[step].to.0], true) {
+                stack.push((self[step].to, 0));
+            }
+        }
+        finished.reverse();
+        finished
+    }
+
+    /// The steps that close a loop.
+    pub fn back_edges(&self) -> Vec<StepId> {
+        let (mut is_passed, mut closing) = (vec![false; self.locations.len()], Vec::new());
+        for at in self.forward_order() {
+            is_passed[at.0] = true;
+            closing.extend(self[at].steps.iter().filter(|&&step| is_passed[self[step].to.0]));
+        }
+        closing
+    }
+
+    /// For each location, whether some path leads from it back to it.
+    pub fn in_loop(&self) -> Vec<bool> {
+        let mut sources = vec![Vec::new(); self.locations.len()];
+        for (from, step) in self.edges() {
+            sources[self[step].to.0].push(from);
+        }
+        // Kosaraju's algorithm: going backward in this order finds one component at a time.
+        let (mut component, mut in_loop) = (vec![None; sources.len()], vec![false; sources.len()]);
+        let order = self.forward_order();
+        let reachable: BTreeSet<LocationId> = order.iter().copied().collect();
+        for root in order {
+            let mut stack = Vec::from_iter(component[root.0].is_none().then_some(root));
+            while let Some(at) = stack.pop() {
+                if component[at.0].is_none() && reachable.contains(&at) {
+                    component[at.0] = Some(root);
+                    stack.extend(&sources[at.0]);
+                }
+            }
+        }
+        for (from, step) in self.edges() {
+            in_loop[from.0] |= component[from.0].is_some() && component[from.0] == component[self[step].to.0];
+        }
+        in_loop
     }
 
     /// The assertions of all locations, then the postconditions.

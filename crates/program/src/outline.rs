@@ -15,6 +15,8 @@ pub struct Outline {
     pub threads: Vec<ThreadOutline>,
     /// The globals that carry `fork` and `join`, each with its initial value if that matters.
     pub new_globals: Vec<(Var, Option<Term>)>,
+    /// Those globals and the locals that serve the same end. The user has named none of them.
+    pub plumbing: Vec<Var>,
     /// With `fork`, postconditions count only once this holds: no forked thread has yet to start.
     pub nothing_pending: Option<Term>,
     /// The forked procedures that nothing else needs, so that their threads can take their place.

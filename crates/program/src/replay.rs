@@ -4,7 +4,7 @@
 //! uninterpreted functions, bit-vectors, infinite maps. Whatever does not evaluate to `true` is
 //! collected, and the run is real exactly if that remainder is satisfiable.
 
-use sleepify_logic::{Substitution, Term, Var};
+use sleepify_logic::{Op, Scope, Substitution, Term, Var};
 use sleepify_parser::Span;
 
 use crate::{LocationId, OTHER, Program, StepId, ThreadId, ThreadKind};
@@ -54,6 +54,60 @@ pub struct Replay {
     pub initial: Vec<(Option<usize>, Var, Term)>,
     /// For each move, the variables that it changed, in the same form.
     pub changes: Vec<Vec<(Option<usize>, Var, Term)>>,
+    /// For each move, and last for the failure, the cells of maps that it reads.
+    pub reads: Vec<Vec<Access>>,
+    /// For each move, the cells that it writes.
+    pub writes: Vec<Vec<Access>>,
+}
+
+/// A cell of a map, and what it holds.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Access {
+    /// The map, as the moving thread names it.
+    pub map: Var,
+    /// The indices, outermost first.
+    pub indices: Vec<Term>,
+    /// The value.
+    pub value: Term,
+}
+
+/// The map variable that `cell` reads, and the indices.
+fn address(mut cell: Term) -> Option<(Var, Vec<Term>)> {
+    let mut indices = Vec::new();
+    while let (Op::Select, [map, own @ ..]) = (cell.op(), cell.args()) {
+        indices.splice(0..0, own.iter().copied());
+        cell = *map;
+    }
+    Some((cell.as_var().filter(|map| !map.is_choice())?, indices))
+}
+
+/// The cells that `terms` read, outside quantifiers.
+fn read_cells(terms: impl IntoIterator<Item = Term>) -> Vec<Term> {
+    let mut cells = Vec::new();
+    for term in terms {
+        term.visit(&mut |part| {
+            if *part.op() == Op::Select && !part.sort().is_map() && !cells.contains(&part) {
+                cells.push(part);
+            }
+            !matches!(part.op(), Op::Forall(_))
+        });
+    }
+    cells.retain(|cell| !cell.mentions(|var| var.copy() == OTHER));
+    cells
+}
+
+/// The cells that giving `target` the value `update` writes, unless it replaces the whole map.
+fn written_cells(target: Term, update: Term, cells: &mut Vec<Term>) {
+    match (update.op(), update.args()) {
+        (Op::Ite, [_, arms @ ..]) => arms.iter().for_each(|&arm| written_cells(target, arm, cells)),
+        (Op::Store, [before, indices @ .., value]) => {
+            written_cells(target, *before, cells);
+            let cell = target.select(indices);
+            if cell.sort().is_map() { written_cells(cell, *value, cells) } else { cells.push(cell) }
+        }
+        _ => {}
+    }
 }
 
 /// Values that are not given become copies of their variable from this number up.
@@ -72,6 +126,28 @@ impl Machine {
         let value =
             |var: Var| given.get(&var).copied().unwrap_or_else(|| var.with_copy(self.unknowns).term());
         vars.into_iter().map(|var| (var, value(var))).collect()
+    }
+
+    /// The address of each of `cells` now, and its value once `after` is applied to its map.
+    fn accesses(
+        &self,
+        cells: &[Term],
+        who: usize,
+        choices: &Substitution,
+        after: &Substitution,
+    ) -> Vec<Access> {
+        let now = |term: Term| self.eval(term, [who; 2], choices);
+        let access = |&cell: &Term| {
+            let (map, indices) = address(cell)?;
+            let mut value = after.get(&map).copied().unwrap_or_else(|| map.term());
+            let mut rest = &indices[..];
+            while let sleepify_logic::Sort::Map(sorts, _) = value.sort() {
+                let (own, later) = rest.split_at_checked(sorts.len())?;
+                (value, rest) = (value.select(own), later);
+            }
+            Some(Access { map, indices: indices.iter().copied().map(now).collect(), value: now(value) })
+        };
+        cells.iter().filter_map(access).collect()
     }
 
     fn eval(&self, term: Term, [who, other]: [usize; 2], choices: &Substitution) -> Term {
@@ -109,12 +185,18 @@ pub fn replay(program: &Program, run: &Run) -> Option<Replay> {
         .extend(program.axioms.iter().chain([&program.initial]).map(|term| term.substitute(&machine.shared)));
 
     let mut threads: Vec<_> = run.threads.iter().map(|(id, _)| (*id, LocationId::ENTRY)).collect();
-    let mut changes = Vec::new();
+    let (mut changes, mut reads, mut writes) = (Vec::new(), Vec::new(), Vec::new());
     for &Move { who, step, ref choices } in &run.moves {
         let &(id, at) = threads.get(who)?;
         let step = &program[id][*program[id][at].steps.iter().find(|&&next| next == step)?];
         let choices = machine.complete(step.action.choices(), choices);
         conditions.push(machine.eval(step.action.guard, [who; 2], &choices));
+        let mut cells = Vec::new();
+        for (var, &update) in step.action.updates.iter().filter(|(var, _)| var.copy() != OTHER) {
+            written_cells(var.term(), update, &mut cells);
+        }
+        writes.push(machine.accesses(&cells, who, &choices, &step.action.updates));
+        reads.push(machine.accesses(&read_cells(step.action.terms()), who, &choices, &no_choices));
         let mut written = Vec::new();
         for (&var, &value) in &step.action.updates {
             let receives = |other: usize| other != who && ThreadId::owning(var) == Some(threads[other].0);
@@ -142,8 +224,14 @@ pub fn replay(program: &Program, run: &Run) -> Option<Replay> {
         .into_iter()
         .filter(|(n, assertion)| *n == who && assertion.span == span);
     let fails = Term::any(claimed.map(|(_, assertion)| !assertion.condition));
+    let mut witnesses = 0;
+    let fails = fails.skolemize(&mut |bound| {
+        witnesses += 1;
+        Var::new(&format!("witness {witnesses}"), bound.sort(), Scope::SCRATCH)
+    });
     let choices = machine.complete(fails.vars().into_iter().filter(|var| var.is_choice()), choices);
     conditions.push(if fails.is_false() { fails } else { machine.eval(fails, [who; 2], &choices) });
+    reads.push(machine.accesses(&read_cells([fails]), who, &choices, &no_choices));
     let remainder = Term::all(conditions);
-    (!remainder.is_false()).then_some(Replay { remainder, initial, changes })
+    (!remainder.is_false()).then_some(Replay { remainder, initial, changes, reads, writes })
 }

@@ -185,7 +185,9 @@ impl Unparser<'_> {
     fn comparison(&self, atom: Term, direction: Term, bound: Term, positive: bool) -> Expr {
         let (left, mut right): (Vec<_>, Vec<_>) =
             Linear::of(direction).parts().iter().cloned().partition(|(_, factor)| *factor > Integer::ZERO);
-        right.iter_mut().for_each(|(_, factor)| *factor = -&*factor);
+        for (_, factor) in right.iter_mut() {
+            *factor = -&*factor;
+        }
         let mut bound = bound.as_int().cloned().unwrap_or_default();
         let (yes, no) = match atom.op() {
             Op::Eq => (BinOp::Eq, BinOp::Ne),
@@ -201,7 +203,9 @@ impl Unparser<'_> {
     fn sum(&self, parts: &[(Term, Integer)], constant: &Integer) -> Expr {
         let mut summands: Vec<(Option<Term>, &Integer)> =
             parts.iter().map(|(term, factor)| (Some(*term), factor)).collect();
-        summands.extend((!constant.is_zero()).then_some((None, constant)));
+        if !constant.is_zero() {
+            summands.push((None, constant));
+        }
         summands.sort_by_key(|(_, factor)| **factor < Integer::ZERO);
         let summand = |term: Option<Term>, factor: &Integer| match term {
             None => number(factor, ""),
@@ -225,7 +229,9 @@ fn flatten(term: Term, conjunction: bool, parts: &mut Vec<Term>) {
     let (inner, positive) = term.polarity();
     match inner.op() {
         Op::And | Op::Or if ((*inner.op() == Op::And) == positive) == conjunction => {
-            inner.args().iter().for_each(|arg| flatten(arg.has_value(positive), conjunction, parts));
+            for arg in inner.args().iter() {
+                flatten(arg.has_value(positive), conjunction, parts);
+            }
         }
         _ => parts.push(term),
     }

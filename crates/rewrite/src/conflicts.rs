@@ -63,7 +63,9 @@ impl Conflicts {
         let accesses: Vec<_> = actions.iter().map(|(_, action)| accesses(action)).collect();
         let mut users: BTreeMap<(Var, Access), Vec<usize>> = BTreeMap::new();
         for (class, used) in accesses.iter().enumerate() {
-            used.iter().for_each(|(&var, &access)| users.entry((var, access)).or_default().push(class));
+            for (&var, &access) in used.iter() {
+                users.entry((var, access)).or_default().push(class);
+            }
         }
         let (mut rivals, mut pairs) = (Vec::new(), 0);
         for (used, (thread, _)) in accesses.iter().zip(&actions) {

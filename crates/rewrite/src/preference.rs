@@ -8,7 +8,7 @@ use std::fmt;
 use std::str::FromStr;
 
 use sleepify_parser::Diagnostic;
-use sleepify_program::{LocationId, Program, StepId, Thread};
+use sleepify_program::{LocationId, Program, Thread};
 
 /// A preference order.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -72,7 +72,7 @@ impl Order {
             Self::Lockstep => by_depth(
                 thread.distances(LocationId::ENTRY).into_iter().map(Option::unwrap_or_default).collect(),
             ),
-            Self::Rounds => by_depth(Progress::of(thread).depths),
+            Self::Rounds => by_depth(depths(thread)),
             _ => vec![0; thread.locations.len()],
         };
         let mut ranks: Vec<Vec<i64>> = program.threads.iter().map(of_thread).collect();
@@ -97,38 +97,14 @@ impl Order {
     }
 }
 
-/// A thread's graph with its loops cut open.
-pub(crate) struct Progress {
-    /// For each location, the longest path to it that closes no loop.
-    depths: Vec<usize>,
-    /// The steps that close a loop.
-    pub(crate) closing: Vec<StepId>,
-}
-
-impl Progress {
-    pub(crate) fn of(thread: &Thread) -> Self {
-        // Depth-first search; an edge closes a loop if its target does not finish before its source.
-        let (mut finished, mut seen) = (Vec::new(), vec![false; thread.locations.len()]);
-        let mut stack = vec![(LocationId::ENTRY, 0)];
-        seen[LocationId::ENTRY.0] = true;
-        while let Some((at, next)) = stack.pop() {
-            let Some(&step) = thread[at].steps.get(next) else {
-                finished.push(at);
-                continue;
-            };
-            stack.push((at, next + 1));
-            if !std::mem::replace(&mut seen[thread[step].to.0], true) {
-                stack.push((thread[step].to, 0));
-            }
+/// For each location, the longest path to it that closes no loop.
+fn depths(thread: &Thread) -> Vec<usize> {
+    let (mut depths, mut is_passed) = (vec![0; thread.locations.len()], vec![false; thread.locations.len()]);
+    for at in thread.forward_order() {
+        is_passed[at.0] = true;
+        for to in thread[at].steps.iter().map(|&step| thread[step].to.0).filter(|&to| !is_passed[to]) {
+            depths[to] = depths[to].max(depths[at.0] + 1);
         }
-        let (mut depths, mut closing) = (vec![0; thread.locations.len()], Vec::new());
-        for &at in finished.iter().rev() {
-            seen[at.0] = false;
-            for &step in &thread[at].steps {
-                let to = thread[step].to.0;
-                if seen[to] { depths[to] = depths[to].max(depths[at.0] + 1) } else { closing.push(step) }
-            }
-        }
-        Self { depths, closing }
     }
+    depths
 }

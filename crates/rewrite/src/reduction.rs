@@ -8,13 +8,13 @@
 //! and the reduction reaches every state of the program.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use sleepify_logic::{Sort, Term, Var, is_valid};
 use sleepify_parser::Diagnostic;
 use sleepify_program::{LocationId, Program, StepId, ThreadId};
 
 use crate::conflicts::Conflicts;
-use crate::preference::Progress;
 use crate::{Commutativity, Ghosts, Order, as_other};
 
 /// Which reduction to build.
@@ -63,7 +63,7 @@ pub struct Sleeper {
 pub struct Reduction {
     program: Program,
     options: Options,
-    conflicts: Conflicts,
+    conflicts: Arc<Conflicts>,
     ranks: Vec<Vec<i64>>,
     ghosts: Vec<Ghosts>,
 }
@@ -78,21 +78,37 @@ impl Reduction {
             )
             .help("if the file is already instrumented, pass it to `sleepify verify` or use `--emit`"));
         }
-        let (ranks, conflicts) =
-            (options.order.ranks(program)?, Conflicts::new(program, options.commutativity)?);
+        Self::with_conflicts(program, options, Arc::new(Conflicts::new(program, options.commutativity)?))
+    }
+
+    /// The reduction of the same `program` under another order. Commutativity is not computed again.
+    pub fn reordered(&self, program: &Program, order: Order) -> Result<Self, Diagnostic> {
+        Self::with_conflicts(
+            program,
+            &Options::new(order, self.options.commutativity),
+            Arc::clone(&self.conflicts),
+        )
+    }
+
+    fn with_conflicts(
+        program: &Program,
+        options: &Options,
+        conflicts: Arc<Conflicts>,
+    ) -> Result<Self, Diagnostic> {
+        let ranks = options.order.ranks(program)?;
         let mut program = program.clone();
         let mut ghosts = Ghosts::for_threads(&mut program);
         if options.order == Order::Rounds {
             let name = program.names.fresh("round");
             for ((id, thread), ghosts) in program.thread_ids().zip(&mut program.threads).zip(&mut ghosts) {
-                let (round, closing) = (Var::new(&name, Sort::Int, id.scope()), Progress::of(thread).closing);
+                let (round, closing) = (Var::new(&name, Sort::Int, id.scope()), thread.back_edges());
                 if !closing.is_empty() {
                     ghosts.round = Some(round);
                     thread.locals.push(round);
                     thread.initial = thread.initial & round.term().equals(Term::int(0));
-                    closing.iter().for_each(|step| {
-                        _ = thread.steps[step.0].action.updates.insert(round, round.term() + Term::int(1))
-                    });
+                    for step in closing.iter() {
+                        thread.steps[step.0].action.updates.insert(round, round.term() + Term::int(1));
+                    }
                 }
             }
         }

@@ -70,7 +70,9 @@ impl Reduction {
                     .entry(self.class(running, step))
                     .or_insert_with(|| self.commutativity_test((running, step), &sleeper));
                 let update = (asleep | prefers) & test;
-                updates[step.0].extend((update != asleep).then_some((other, update)));
+                if update != asleep {
+                    updates[step.0].push((other, update));
+                }
             }
         }
         updates

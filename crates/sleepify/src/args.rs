@@ -9,13 +9,15 @@ use sleepify_program::{Dialect, Roles};
 use sleepify_rewrite::{Commutativity, Options, Order};
 use sleepify_smt::HornSolver;
 
+const MIN_MEGABYTES: f64 = 100.0;
+
 const EXAMPLES: &str = "\
 Examples:
   sleepify in.bpl > out.bpl          add sleep sets to a thread template
   sleepify in.bpl --diff             show only what that changes
   sleepify in.bpl --emit cubicle     write the reduction for another verifier
   sleepify explain in.bpl            see which steps commute, and when
-  sleepify setup                     install Z3, once
+  sleepify setup                     install the solvers, once
   sleepify verify in.bpl             prove it for every number of threads
 
 Exit codes:
@@ -82,7 +84,7 @@ pub enum Command {
     /// Prove each FILE for every number of threads, or find a failing run
     #[command(after_help = VERIFY_EXAMPLES)]
     Verify(Verify),
-    /// Install the pinned Z3 for this user
+    /// Install the pinned Z3 and Yices for this user
     Setup,
     /// Print a completion script for a shell
     #[command(
@@ -232,6 +234,9 @@ pub struct Verify {
     /// How many cores to use [default: all]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..))]
     pub jobs: Option<u16>,
+    /// Memory for sleepify and all its solvers together, such as 500M or 4G
+    #[arg(long, value_name = "SIZE", default_value = "1G", value_parser = bytes)]
+    pub memory: u64,
     /// Print one JSON object for each file
     #[arg(long)]
     pub json: bool,
@@ -264,7 +269,7 @@ pub struct Search {
     /// unreduced, symbolic or explicit
     #[arg(long)]
     pub encoding: Option<Sleep>,
-    /// grow (our own search) or horn (a Horn solver)
+    /// grow, horn (a Horn solver) or paths (for programs without loops)
     #[arg(long)]
     pub engine: Option<Engine>,
     /// The Horn solver: z3, or golem or eldarica from PATH, which then is the only engine
@@ -294,4 +299,20 @@ fn seconds(text: &str) -> Result<Duration, String> {
     duration
         .filter(|duration| !duration.is_zero())
         .ok_or_else(|| "expected a positive number of seconds".to_owned())
+}
+
+/// A number of megabytes, or of the unit that follows it.
+fn bytes(text: &str) -> Result<u64, String> {
+    let text = text.trim().to_ascii_uppercase();
+    let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
+    let megabytes = match (number.trim().parse::<f64>(), unit.trim_end_matches('B').trim_end_matches('I')) {
+        (Ok(number), "M") => number,
+        (Ok(number), "G") => number * 1024.0,
+        (Ok(number), "") if unit.is_empty() => number,
+        _ => return Err("expected a size such as 500M or 4G".to_owned()),
+    };
+    if megabytes < MIN_MEGABYTES {
+        return Err(format!("the solvers need at least {MIN_MEGABYTES}M"));
+    }
+    Ok((megabytes * f64::from(1 << 20)) as u64)
 }

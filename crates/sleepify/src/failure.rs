@@ -19,6 +19,10 @@ pub enum Exit {
 }
 
 impl Exit {
+    pub fn of(code: usize) -> Self {
+        [Self::Done, Self::Unsafe, Self::BadInput, Self::Unknown].get(code).copied().unwrap_or(Self::Broken)
+    }
+
     pub fn code(self) -> u8 {
         self as u8
     }

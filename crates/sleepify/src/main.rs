@@ -7,6 +7,7 @@ mod input;
 mod output;
 mod progress;
 mod report;
+mod restart;
 mod signals;
 mod trace;
 

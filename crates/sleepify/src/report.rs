@@ -98,7 +98,7 @@ impl Report {
         let values = |pairs: &[(String, String)]| {
             Map::from_iter(pairs.iter().map(|(name, value)| (name.clone(), json!(value))))
         };
-        let row = |row: &Row| json!({ "thread": row.thread, "line": row.line, "statement": row.statement, "changes": values(&row.changes) });
+        let row = |row: &Row| json!({ "thread": row.thread, "line": row.line, "statement": row.statement, "changes": values(&row.changes), "reads": values(&row.reads) });
         let (verdict, details) = match &self.finding {
             Finding::Safe(proof, invariant) => {
                 let strategy = &proof.strategy;

@@ -1,25 +1,32 @@
 //! A failing run, in the user's terms.
 
+use std::cell::RefCell;
 use std::collections::BTreeSet;
 
 use sleepify_chc::Bug;
-use sleepify_logic::{Op, Term, Var};
+use sleepify_logic::{Op, Sort, Term, Var};
 use sleepify_parser::Source;
-use sleepify_program::{Program, ThreadKind, Vocabulary, term_text};
+use sleepify_program::outline::Outline;
+use sleepify_program::{Access, Program, StepKind, ThreadKind, Vocabulary, term_text};
+
+/// Variables or cells, each with its value.
+pub type Values = Vec<(String, String)>;
 
 /// One line of the table.
 pub struct Row {
     pub thread: String,
     pub line: usize,
     pub statement: String,
+    /// The cells of maps that it reads.
+    pub reads: Values,
     /// Each changed variable or cell, and its new value.
-    pub changes: Vec<(String, String)>,
+    pub changes: Values,
 }
 
 pub struct Trace {
     pub threads: usize,
     /// The values that the run starts with, of the variables that it reads before it writes them.
-    pub initial: Vec<(String, String)>,
+    pub initial: Values,
     pub steps: Vec<Row>,
     pub failure: Row,
 }
@@ -28,6 +35,10 @@ struct Teller<'a> {
     names: &'a dyn Vocabulary,
     /// What each thread is called.
     threads: Vec<String>,
+    /// The variables that only carry `fork` and `join`.
+    hidden: Vec<Var>,
+    /// The members of uninterpreted types, in the order in which the run meets them.
+    members: RefCell<Vec<Term>>,
 }
 
 impl Teller<'_> {
@@ -53,6 +64,14 @@ impl Teller<'_> {
                 )
             }
             _ if value.is_literal() => term_text(value, self.names),
+            _ if let Sort::Opaque(name) = value.sort() => {
+                let mut members = self.members.borrow_mut();
+                if !members.contains(&value) {
+                    members.push(value);
+                }
+                let alike = members.iter().filter(|member| member.sort() == value.sort());
+                format!("{}#{}", name.as_str(), 1 + alike.take_while(|member| **member != value).count())
+            }
             _ => "?".to_owned(),
         }
     }
@@ -61,25 +80,76 @@ impl Teller<'_> {
         values.iter().map(|&value| self.value(value)).collect::<Vec<_>>().join(", ")
     }
 
-    /// A new value, by its last written cell if it is a map that was written cell by cell.
-    fn change(&self, name: String, value: Term, by_cell: bool) -> (String, String) {
-        match (value.op(), value.args()) {
-            (Op::Store, [_, indices @ .., cell]) if by_cell => {
-                self.change(format!("{name}[{}]", self.list(indices)), *cell, by_cell)
+    fn cells(&self, accesses: &[Access]) -> Values {
+        let mut cells = Values::new();
+        for Access { map, indices, value, .. } in
+            accesses.iter().filter(|access| !self.hidden.contains(&access.map))
+        {
+            let (mut name, mut sort, mut rest) = (map.name().to_owned(), map.sort(), &indices[..]);
+            while let Sort::Map(own, cell) = sort
+                && let Some((now, later)) = rest.split_at_checked(own.len())
+            {
+                (name, sort, rest) = (format!("{name}[{}]", self.list(now)), *cell, later);
             }
-            _ => (name, self.value(value)),
+            if cells.iter().all(|(known, _)| *known != name) {
+                cells.push((name, self.value(*value)));
+            }
         }
+        cells
+    }
+
+    /// What a step of `who` changes: cell by cell where it writes cells, and else by variable.
+    fn changes(&self, who: usize, changes: &[(Option<usize>, Var, Term)], writes: &[Access]) -> Values {
+        let is_whole = |var: &Var| !self.hidden.contains(var) && writes.iter().all(|write| write.map != *var);
+        let whole = changes.iter().filter(|(_, var, _)| is_whole(var));
+        let mut values: Values =
+            whole.map(|&(owner, var, value)| (self.name(owner, Some(who), var), self.value(value))).collect();
+        values.extend(self.cells(writes));
+        values
     }
 }
 
+/// The variables that the run reads before it writes them, with the thread's number for a local.
+fn inputs(bug: &Bug, program: &Program) -> BTreeSet<(Option<usize>, Var)> {
+    let (run, mut written, mut inputs) = (&bug.run, BTreeSet::new(), BTreeSet::new());
+    let owned = |who: usize, var: Var| (var.is_local().then_some(who), var);
+    for taken in &run.moves {
+        let action = &program[run.threads[taken.who].0][taken.step].action;
+        inputs.extend(
+            action
+                .reads()
+                .into_iter()
+                .map(|var| owned(taken.who, var))
+                .filter(|read| !written.contains(read)),
+        );
+        written.extend(action.updates.keys().map(|&var| owned(taken.who, var)));
+    }
+    let (who, span) = (run.failure.who, run.failure.span);
+    for failed in program[run.threads[who].0].assertions().filter(|assertion| assertion.span == span) {
+        inputs.extend(
+            failed
+                .condition
+                .vars()
+                .into_iter()
+                .map(|var| owned(who, var))
+                .filter(|read| !written.contains(read)),
+        );
+    }
+    inputs
+}
+
 impl Trace {
-    pub fn new(bug: &Bug, program: &Program, source: &Source, names: &dyn Vocabulary) -> Self {
-        let run = &bug.run;
+    pub fn new(
+        bug: &Bug,
+        program: &Program,
+        outline: &Outline,
+        source: &Source,
+        names: &dyn Vocabulary,
+    ) -> Self {
+        let Bug { run, replay, .. } = bug;
         let title = |who: usize| {
-            let (thread, number) = (
-                run.threads[who].0,
-                run.threads[..=who].iter().filter(|other| other.0 == run.threads[who].0).count(),
-            );
+            let thread = run.threads[who].0;
+            let number = run.threads[..=who].iter().filter(|other| other.0 == thread).count();
             let name = &program[thread].name;
             if program[thread].kind == ThreadKind::Template {
                 format!("{name} #{number}")
@@ -87,57 +157,38 @@ impl Trace {
                 name.clone()
             }
         };
-        let teller = Teller { names, threads: (0..run.threads.len()).map(title).collect() };
-        let (mut written, mut inputs, mut steps) = (BTreeSet::new(), BTreeSet::new(), Vec::new());
-        let owned = |who: usize, var: Var| (var.is_local().then_some(who), var);
-        for (taken, changes) in run.moves.iter().zip(&bug.replay.changes) {
+        let threads = (0..run.threads.len()).map(title).collect();
+        let teller = Teller { names, threads, hidden: outline.plumbing.clone(), members: RefCell::default() };
+        let (inputs, mut initial) = (inputs(bug, program), Values::new());
+        for &(owner, var, value) in &replay.initial {
+            // A map that has no finite spelling shows in the cells that are read.
+            let is_spelled = !var.sort().is_map() || !value.mentions(|_| true);
+            if inputs.contains(&(owner, var)) && is_spelled && !teller.hidden.contains(&var) {
+                initial.push((teller.name(owner, None, var), teller.value(value)));
+            }
+        }
+        let mut steps = Vec::new();
+        for (at, taken) in run.moves.iter().enumerate() {
             let step = &program[run.threads[taken.who].0][taken.step];
-            inputs.extend(
-                step.action
-                    .reads()
-                    .into_iter()
-                    .map(|var| owned(taken.who, var))
-                    .filter(|read| !written.contains(read)),
-            );
-            written.extend(step.action.updates.keys().map(|&var| owned(taken.who, var)));
-            let by_cell = |var: Var| {
-                step.action
-                    .updates
-                    .get(&var)
-                    .is_some_and(|update| *update.op() == Op::Store && update.args()[0] == var.term())
-            };
-            let changes = changes.iter().map(|&(owner, var, value)| {
-                teller.change(teller.name(owner, Some(taken.who), var), value, by_cell(var))
-            });
-            steps.push(Row {
+            let row = Row {
                 thread: title(taken.who),
                 line: source.line(step.span),
                 statement: step.describe(source),
-                changes: changes.collect(),
-            });
+                reads: teller.cells(&replay.reads[at]),
+                changes: teller.changes(taken.who, &replay.changes[at], &replay.writes[at]),
+            };
+            if step.kind != StepKind::Finish {
+                steps.push(row);
+            }
         }
-        let (who, span) = (run.failure.who, run.failure.span);
-        let failed = program[run.threads[who].0].assertions().filter(|assertion| assertion.span == span);
-        inputs.extend(
-            failed
-                .flat_map(|assertion| assertion.condition.vars())
-                .map(|var| owned(who, var))
-                .filter(|read| !written.contains(read)),
-        );
-        let initial = bug.replay.initial.iter().filter(|&&(owner, var, _)| inputs.contains(&(owner, var)));
-        Self {
-            threads: run.threads.len(),
-            initial: initial
-                .map(|&(owner, var, value)| (teller.name(owner, None, var), teller.value(value)))
-                .collect(),
-            steps,
-            failure: Row {
-                thread: title(who),
-                line: source.line(span),
-                statement: source.excerpt(span),
-                changes: Vec::new(),
-            },
-        }
+        let failure = Row {
+            thread: title(run.failure.who),
+            line: source.line(run.failure.span),
+            statement: source.excerpt(run.failure.span),
+            reads: teller.cells(&replay.reads[run.moves.len()]),
+            changes: Values::new(),
+        };
+        Self { threads: run.threads.len(), initial, steps, failure }
     }
 
     /// The table, ending at the failed assertion.
@@ -145,13 +196,16 @@ impl Trace {
         let values = |pairs: &[(String, String)]| {
             pairs.iter().map(|(name, value)| format!("{name} = {value}")).collect::<Vec<_>>().join(", ")
         };
-        let cells =
-            |row: &Row, last: String| [row.thread.clone(), row.line.to_string(), row.statement.clone(), last];
+        let cells = |row: &Row, mut last: String| {
+            if !row.reads.is_empty() {
+                last = format!("{last} (reads {})", values(&row.reads)).trim_start().to_owned();
+            }
+            [row.thread.clone(), row.line.to_string(), row.statement.clone(), last]
+        };
         let mut rows = vec![["thread", "line", "statement", "changed values"].map(str::to_owned)];
-        rows.extend(
-            (!self.initial.is_empty())
-                .then(|| [String::new(), String::new(), "(start)".to_owned(), values(&self.initial)]),
-        );
+        if !self.initial.is_empty() {
+            rows.push([String::new(), String::new(), "(start)".to_owned(), values(&self.initial)]);
+        }
         rows.extend(self.steps.iter().map(|row| cells(row, values(&row.changes))));
         rows.push(cells(&self.failure, "fails".to_owned()));
         let [a, b, c] =

@@ -5,7 +5,9 @@ use std::time::{Duration, Instant};
 
 use rustix::process::{Pid, Signal};
 
-use crate::{Error, Result, children};
+use crate::{Error, Result, children, memory};
+
+const DEFAULT_MEGABYTES: u64 = 1024;
 
 /// The time that a piece of work may take. Clones share their state.
 #[derive(Clone, Debug)]
@@ -14,6 +16,7 @@ pub struct Budget(Arc<Shared>);
 #[derive(Debug)]
 struct Shared {
     deadline: Instant,
+    megabytes: u64,
     state: Mutex<State>,
     resumed: Condvar,
 }
@@ -46,7 +49,32 @@ impl State {
 impl Budget {
     /// A budget that ends at `deadline`.
     pub fn until(deadline: Instant) -> Self {
-        Self(Arc::new(Shared { deadline, state: Mutex::default(), resumed: Condvar::new() }))
+        Self::with_memory(deadline, DEFAULT_MEGABYTES << 20)
+    }
+
+    /// A budget that ends at `deadline`, and in which each Z3 gives up beyond `bytes`.
+    pub fn with_memory(deadline: Instant, bytes: u64) -> Self {
+        Self(Arc::new(Shared {
+            deadline,
+            megabytes: (bytes >> 20).max(1),
+            state: Mutex::default(),
+            resumed: Condvar::new(),
+        }))
+    }
+
+    /// A budget with the same limits, which is neither paused nor cancelled with this one.
+    pub fn unpausable(&self) -> Self {
+        Self::with_memory(self.0.deadline, self.0.megabytes << 20)
+    }
+
+    pub(crate) fn megabytes(&self) -> u64 {
+        self.0.megabytes
+    }
+
+    /// The resident bytes of its solvers.
+    pub fn solver_memory(&self) -> u64 {
+        let groups = self.state().groups.clone();
+        groups.iter().map(|group| memory::of_tree(&group.as_raw_nonzero().to_string())).sum()
     }
 
     /// A budget that ends after `duration`, or a year if that is longer.

@@ -46,15 +46,25 @@ pub(crate) fn set_paused(group: Pid, paused: bool) {
 
 /// Kills and reaps every solver, and keeps any other from starting. For use just before exit.
 pub fn stop_all_solvers() {
-    let running = running();
-    for child in running.iter() {
+    std::mem::forget(kill_all());
+}
+
+/// Kills and reaps every solver, and keeps any other from starting while `meanwhile` runs.
+pub fn without_solvers(meanwhile: impl FnOnce()) {
+    let _none_starts = kill_all();
+    meanwhile();
+}
+
+fn kill_all() -> MutexGuard<'static, Vec<Running>> {
+    let mut running = running();
+    for child in running.drain(..) {
         signal(child.group, Signal::KILL);
         _ = waitpid(Some(child.group), WaitOptions::empty());
         if let Some(folder) = &child.folder {
             _ = std::fs::remove_dir_all(folder);
         }
     }
-    std::mem::forget(running);
+    running
 }
 
 /// Keeps every solver stopped, and any other from starting, for as long as `meanwhile` runs.

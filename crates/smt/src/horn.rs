@@ -139,7 +139,9 @@ impl fmt::Display for Horn {
             out.push_str(" Bool)\n");
         }
         out.extend(["(declare-fun ", FAILURE, " () Bool)\n"]);
-        self.clauses.iter().for_each(|clause| self.clause(&mut out, clause));
+        for clause in self.clauses.iter() {
+            self.clause(&mut out, clause);
+        }
         comment(&mut out, "the query");
         rule(&mut out, BTreeSet::new(), FAILURE, "false");
         writeln!(f, "{out}(check-sat)")

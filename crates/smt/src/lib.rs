@@ -18,21 +18,25 @@
 
 mod budget;
 mod children;
+mod connection;
 mod horn;
 mod install;
+mod memory;
 mod process;
 mod read;
+mod script;
 mod session;
 mod sexp;
 mod solvers;
 mod write;
 
 pub use budget::Budget;
-pub use children::{is_ignored, stop_all_solvers, suspend_all_solvers};
+pub use children::{is_ignored, stop_all_solvers, suspend_all_solvers, without_solvers};
 pub use horn::{Application, Clause, Horn, Predicate};
-pub use install::{Z3_VERSION, install_z3};
+pub use install::{YICES_VERSION, Z3_VERSION, install_yices, install_z3};
+pub use memory::own_memory;
 pub use session::Session;
-pub use solvers::{HornAnswer, HornSolver, Z3, read_horn_answer};
+pub use solvers::{HornAnswer, HornSolver, Yices, Z3, read_horn_answer};
 
 /// Why a solver gave no answer.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]

@@ -9,6 +9,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::process::{Pid, Signal, WaitId, WaitIdOptions, WaitIdStatus, waitid};
 
 use crate::sexp::{MAX_BYTES, Reader, Sexp};
@@ -18,6 +19,7 @@ use crate::{Budget, Error, Result, children};
 const KEPT_ERROR_BYTES: usize = 2000;
 /// How long a program that has closed its output gets to end and to finish its message.
 const LAST_WORDS: Duration = Duration::from_millis(200);
+const POLL_MILLISECONDS: i64 = 5;
 const HELPER_STACK_BYTES: usize = 64 << 10;
 
 pub(crate) struct Process {
@@ -100,9 +102,11 @@ impl Process {
 
     /// What went wrong, unless the budget explains it.
     pub(crate) fn failure(&self, what: &str) -> Error {
-        if let Err(stopped) = self.budget.check() {
-            return stopped;
-        }
+        self.budget.check().err().unwrap_or_else(|| self.fault(what))
+    }
+
+    /// That the program did `what`, with how it ended and what it said.
+    pub(crate) fn fault(&self, what: &str) -> Error {
         let mut message = format!("the solver `{}` {what}", self.name);
         let errors = self.errors();
         let status = self.status(WaitIdOptions::NOHANG);
@@ -121,6 +125,24 @@ impl Process {
         self.budget.check()?;
         let written = self.child.stdin.as_mut().is_some_and(|input| input.write_all(text.as_bytes()).is_ok());
         if written { Ok(()) } else { Err(self.failure("ended before it had read its input")) }
+    }
+
+    /// Whether the program prints something within `patience`. Time spent paused does not count.
+    pub(crate) fn answers_within(&mut self, patience: Duration) -> Result<bool> {
+        let input = self.output.input();
+        if input.buffer().iter().any(|byte| !byte.is_ascii_whitespace()) {
+            return Ok(true);
+        }
+        let slice = Timespec { tv_sec: 0, tv_nsec: POLL_MILLISECONDS * 1_000_000 };
+        for _ in 0..=patience.as_millis() / POLL_MILLISECONDS as u128 {
+            if poll(&mut [PollFd::new(input.get_ref(), PollFlags::IN)], Some(&slice))
+                .is_ok_and(|ready| ready > 0)
+            {
+                return Ok(true);
+            }
+            self.budget.check()?;
+        }
+        Ok(false)
     }
 
     pub(crate) fn receive(&mut self) -> Result<Sexp> {

@@ -179,9 +179,9 @@ fn on_bits(name: &str, indices: &[u32], args: Vec<Term>) -> Option<Term> {
 fn apply(name: &str, mut args: Vec<Term>) -> Option<Term> {
     // Solvers write `1` for `1.0` where the meaning is plain.
     if name == "/" || (name != "store" && args.iter().any(|arg| arg.sort() == Sort::Real)) {
-        args.iter_mut()
-            .filter(|arg| arg.sort() == Sort::Int)
-            .for_each(|arg| *arg = Term::apply(Op::ToReal, vec![*arg], Sort::Real));
+        for arg in args.iter_mut().filter(|arg| arg.sort() == Sort::Int) {
+            *arg = Term::apply(Op::ToReal, vec![*arg], Sort::Real);
+        }
     }
     let first = args.first()?.sort();
     let uniform = args.iter().all(|arg| arg.sort() == first);

@@ -1,161 +1,197 @@
-//! A conversation with Z3.
+//! A conversation with Z3, or for a search with Yices wherever that can take the query.
 
-use std::process::Command;
+use std::time::{Duration, Instant};
 
 use rustc_hash::{FxHashMap, FxHashSet};
-use sleepify_logic::{Name, Op, Scope, Sort, Term, Var};
+use sleepify_logic::{Op, Scope, Sort, Term, Var};
 
-use crate::process::Process;
+use crate::connection::Connection;
 use crate::read::Scopes;
+use crate::script::Script;
 use crate::sexp::Sexp;
-use crate::{Budget, Error, Result, Z3, write};
+use crate::{Budget, Error, Result, Yices, Z3, write};
 
-const PREAMBLE: &str = "(set-option :global-declarations true)\n";
+/// Yices answers nearly every query at once, and a few never. Those go to Z3 after this long.
+const FIRST_PATIENCE: Duration = Duration::from_millis(100);
+/// A solver that is silent for this long on a trivial question is broken.
+const SELF_TEST_PATIENCE: Duration = Duration::from_secs(10);
+/// It is also broken if it is still silent at a deadline that was at least this far away.
+const FAIR_CHANCE: Duration = Duration::from_secs(2);
 
 /// An incremental solver. Variables, sorts and functions are declared on first use.
 pub struct Session {
-    process: Process,
-    /// Commands not yet sent.
-    pending: String,
-    /// Terms whose symbols are all declared.
-    declared: FxHashSet<Term>,
-    functions: FxHashSet<Name>,
-    sorts: FxHashSet<Sort>,
+    script: Script,
+    budget: Budget,
+    z3_program: Z3,
+    yices_program: Option<Yices>,
+    z3: Option<Connection>,
+    yices: Option<Connection>,
+    /// Whether Yices gave the last answer, and so has the model.
+    yices_answered: bool,
+    patience: Duration,
 }
 
 impl Session {
-    /// Starts a fresh solver.
+    /// Starts a fresh Z3.
     pub fn start(z3: &Z3, budget: &Budget) -> Result<Self> {
-        let mut command = Command::new(z3.path());
-        command.args(Z3::limits(budget)).args(["-smt2", "-in"]);
-        Ok(Self {
-            process: Process::start(&mut command, None, budget)?,
-            pending: PREAMBLE.to_owned(),
-            declared: FxHashSet::default(),
-            functions: FxHashSet::default(),
-            sorts: FxHashSet::default(),
-        })
+        let mut session = Self::for_search(z3, None, budget);
+        session.z3 = Some(Connection::to_z3(z3, budget)?);
+        Ok(session)
+    }
+
+    /// A session whose answers only guide a search. Each solver starts when it is first needed.
+    /// Z3 takes over whatever `yices` cannot take, is slow on, or fails on.
+    pub fn for_search(z3: &Z3, yices: Option<&Yices>, budget: &Budget) -> Self {
+        Self {
+            script: Script::new(),
+            budget: budget.clone(),
+            z3_program: z3.clone(),
+            yices_program: yices.cloned(),
+            z3: None,
+            yices: None,
+            yices_answered: false,
+            patience: FIRST_PATIENCE,
+        }
     }
 
     /// Asks two questions with known answers. A program that only echoes one word fails here,
-    /// before it can confirm anything.
+    /// before it can confirm anything. If the session has Yices, the questions go to that alone.
     pub fn self_test(&mut self) -> Result<()> {
-        match self.knows_seven() {
-            Ok(true) => Ok(()),
-            Ok(false) | Err(Error::Undecided) => {
-                Err(self.process.failure("failed to answer a trivial question"))
-            }
-            Err(error) => Err(error),
-        }
+        let started = Instant::now();
+        self.yices_answered = self.yices_program.is_some();
+        let silent = match self.knows_seven() {
+            Ok(true) => return Ok(()),
+            Ok(false) | Err(Error::Undecided) => false,
+            Err(Error::Stopped) if started.elapsed() >= FAIR_CHANCE => true,
+            Err(error) => return Err(error),
+        };
+        let process = &self.current()?.0.process;
+        Err(process.fault(if silent {
+            "did not answer a trivial question"
+        } else {
+            "failed to answer a trivial question"
+        }))
     }
 
     fn knows_seven(&mut self) -> Result<bool> {
         let x = Var::new("self test", Sort::Int, Scope::Global).term();
         self.push();
         self.assert(Term::int(6).less(x) & x.less(Term::int(8)));
-        let solves = self.check()? && self.values(&[x])? == [Some(Term::int(7))];
+        let solves =
+            self.check_within(Some(SELF_TEST_PATIENCE))? && self.values(&[x])? == [Some(Term::int(7))];
         self.assert(!x.equals(Term::int(7)));
-        let refutes = solves && !self.check()?;
+        let refutes = solves && !self.check_within(Some(SELF_TEST_PATIENCE))?;
         self.pop();
         Ok(refutes)
     }
 
     /// Forgets all assertions, declarations and definitions.
     pub fn reset(&mut self) {
-        self.pending = format!("(reset)\n{PREAMBLE}");
-        (self.declared, self.functions, self.sorts) = Default::default();
-    }
-
-    fn declare_sort(&mut self, sort: Sort) {
-        for part in sort.parts() {
-            if matches!(part, Sort::Opaque(_)) && self.sorts.insert(part) {
-                self.pending.push_str("(declare-sort ");
-                write::sort(&mut self.pending, part);
-                self.pending.push_str(" 0)\n");
-            }
-        }
-    }
-
-    fn declare(&mut self, term: Term) {
-        let mut new = Vec::new();
-        term.visit(&mut |part| {
-            let is_new = self.declared.insert(part);
-            new.extend(is_new.then_some(part));
-            is_new
-        });
-        for part in &new {
-            match part.op() {
-                Op::Forall(vars) => vars.iter().for_each(|var| self.declare_sort(var.sort())),
-                Op::Var(_) | Op::Apply(_) | Op::ConstMap => self.declare_sort(part.sort()),
-                _ => {}
-            }
-        }
-        for part in new {
-            let mut name = String::new();
-            match (part.op(), part.as_var()) {
-                (_, Some(var)) => write::var(&mut name, var),
-                (Op::Apply(function), _) if self.functions.insert(*function) => {
-                    write::symbol(&mut name, "f", function.as_str())
-                }
-                _ => continue,
-            }
-            self.pending.extend(["(declare-fun ", &name, " "]);
-            write::sorts(&mut self.pending, part.args().iter().map(|arg| arg.sort()));
-            self.pending.push(' ');
-            write::sort(&mut self.pending, part.sort());
-            self.pending.push_str(")\n");
+        self.script = Script::new();
+        for connection in [&mut self.z3, &mut self.yices].into_iter().flatten() {
+            connection.reset();
         }
     }
 
     /// Gives the formula `body` a name, for use in [`Op::Apply`].
     pub fn define(&mut self, parameters: &[Var], body: Term) -> Op {
-        self.declare(body);
-        parameters.iter().for_each(|parameter| self.declare_sort(parameter.sort()));
-        // No function of a program has a blank in its name.
-        let name = Name::new(&format!(" {}", self.functions.len()));
-        self.functions.insert(name);
-        self.pending.push_str("(define-fun ");
-        write::symbol(&mut self.pending, "f", name.as_str());
-        write::bindings(&mut self.pending, parameters.iter().copied());
-        self.pending.push_str(" Bool ");
-        write::term(&mut self.pending, body);
-        self.pending.push_str(")\n");
-        Op::Apply(name)
+        self.script.define(parameters, body)
     }
 
     /// Opens a scope of assertions.
     pub fn push(&mut self) {
-        self.pending.push_str("(push 1)\n");
+        self.script.push();
     }
 
     /// Closes it.
     pub fn pop(&mut self) {
-        self.pending.push_str("(pop 1)\n");
+        self.script.pop();
     }
 
     /// Adds an assertion.
     pub fn assert(&mut self, formula: Term) {
-        self.declare(formula);
-        write::application(&mut self.pending, "assert", &[formula]);
-        self.pending.push('\n');
+        self.script.assert(formula);
     }
 
-    fn ask(&mut self, question: &str) -> Result<Sexp> {
-        self.pending.push_str(question);
-        self.process.send(&self.pending)?;
-        self.pending.clear();
-        self.process.receive()
+    /// Makes sure that the checks in this scope go to a solver that can evaluate `term`.
+    pub fn will_ask(&mut self, term: Term) {
+        self.script.admit(term);
     }
 
-    /// Whether the assertions are satisfiable.
-    pub fn check(&mut self) -> Result<bool> {
-        let answer = self.ask("(check-sat)\n")?;
+    /// The solver that is being talked to, started if need be.
+    fn current(&mut self) -> Result<(&mut Connection, &Script)> {
+        let yices = self.yices_program.as_ref().filter(|_| self.yices_answered);
+        let slot = if yices.is_some() { &mut self.yices } else { &mut self.z3 };
+        let connection = match (slot.take(), yices) {
+            (Some(running), _) => running,
+            (None, Some(yices)) => Connection::to_yices(yices, &self.budget)?,
+            (None, None) => Connection::to_z3(&self.z3_program, &self.budget)?,
+        };
+        Ok((slot.insert(connection), &self.script))
+    }
+
+    /// [`Error::Undecided`] if there is no answer within `patience`. That solver is then ended.
+    fn check_within(&mut self, patience: Option<Duration>) -> Result<bool> {
+        let (connection, script) = self.current()?;
+        connection.ask(script, "(check-sat)\n")?;
+        if let Some(patience) = patience
+            && !connection.process.answers_within(patience)?
+        {
+            *if self.yices_answered { &mut self.yices } else { &mut self.z3 } = None;
+            return Err(Error::Undecided);
+        }
+        let answer = connection.process.receive()?;
         match answer.atom() {
             Some("sat") => Ok(true),
             Some("unsat") => Ok(false),
             Some("unknown") => Err(Error::Undecided),
-            _ => Err(self.process.failure(&format!("answered `{}`", answer.glimpse()))),
+            _ => Err(connection.process.failure(&format!("answered `{}`", answer.glimpse()))),
         }
+    }
+
+    /// Whether the assertions are satisfiable.
+    pub fn check(&mut self) -> Result<bool> {
+        self.decide(None)
+    }
+
+    /// Like [`Self::check`], but [`Error::Undecided`] if Z3 needs more than `limit`.
+    pub fn check_briefly(&mut self, limit: Duration) -> Result<bool> {
+        self.decide(Some(limit))
+    }
+
+    fn decide(&mut self, limit: Option<Duration>) -> Result<bool> {
+        self.yices_answered = self.yices_program.is_some() && !self.script.needs_z3();
+        if self.yices_answered {
+            match self.check_within(Some(self.patience)) {
+                Err(Error::Undecided) => self.patience += self.patience / 2,
+                Err(Error::Failed(_) | Error::Missing(_)) => (self.yices_program, self.yices) = (None, None),
+                answer => return answer,
+            }
+            self.yices_answered = false;
+        }
+        self.check_within(limit)
+    }
+
+    /// The model's value for each of `terms`, as the solver spells it.
+    fn spelled_values(&mut self, terms: &[Term]) -> Result<Vec<Sexp>> {
+        if terms.is_empty() {
+            return Ok(Vec::new());
+        }
+        let mut question = "(get-value (".to_owned();
+        for &term in terms {
+            if self.script.declare(term) && self.yices_answered {
+                return Err(Error::Undecided);
+            }
+            write::term(&mut question, term);
+            question.push(' ');
+        }
+        let (connection, script) = self.current()?;
+        connection.ask(script, &(question + "))\n"))?;
+        let answer = connection.process.receive()?;
+        let second = |pair: &Sexp| pair.list()?.last().cloned();
+        let values = answer.list().filter(|pairs| pairs.len() == terms.len());
+        let values = values.and_then(|pairs| pairs.iter().map(second).collect());
+        values.ok_or_else(|| connection.process.failure(&format!("answered `{}`", answer.glimpse())))
     }
 
     /// After a satisfiable check, the value of each term, if a term can spell it.
@@ -163,25 +199,41 @@ impl Session {
         let mut seen = FxHashSet::default();
         let asked: Vec<Term> =
             terms.iter().copied().filter(|&term| !term.is_literal() && seen.insert(term)).collect();
-        if asked.is_empty() {
-            return Ok(terms.iter().copied().map(Some).collect());
-        }
-        let mut question = "(get-value (".to_owned();
-        for &term in &asked {
-            self.declare(term);
-            write::term(&mut question, term);
-            question.push(' ');
-        }
-        let answer = self.ask(&(question + "))\n"))?;
-        let pairs = answer
-            .list()
-            .filter(|pairs| pairs.len() == asked.len() && pairs.iter().all(|pair| pair.list().is_some()));
-        let pairs = pairs.ok_or_else(|| self.process.failure(&format!("answered `{}`", answer.glimpse())))?;
-        let value = |pair: &Sexp| Scopes::default().term(pair.list()?.last()?);
-        let values: FxHashMap<Term, Option<Term>> = asked.into_iter().zip(pairs.iter().map(value)).collect();
+        let spelled = self.spelled_values(&asked)?;
+        let values: FxHashMap<Term, Option<Term>> =
+            asked.into_iter().zip(spelled.iter().map(|value| Scopes::default().term(value))).collect();
         let known = |term: &Term| {
             values.get(term).copied().unwrap_or(Some(*term)).filter(|value| value.sort() == term.sort())
         };
         Ok(terms.iter().map(known).collect())
+    }
+
+    /// Like [`Self::values`], as machine integers. Booleans are 0 and 1, and the members of an
+    /// uninterpreted sort are numbered from 0 in the order in which they occur.
+    pub fn numbers(&mut self, terms: &[Term]) -> Result<Vec<Option<i64>>> {
+        let spelled = self.spelled_values(terms)?;
+        let mut members: FxHashMap<Sort, Vec<&Sexp>> = FxHashMap::default();
+        let mut numbers = Vec::new();
+        for (term, value) in terms.iter().zip(&spelled) {
+            numbers.push(match (term.sort(), value) {
+                (Sort::Bool, Sexp::Atom(text)) => text.parse::<bool>().ok().map(i64::from),
+                (Sort::Int, Sexp::Atom(digits)) => digits.parse().ok(),
+                (Sort::Int, Sexp::List(items)) => match &items[..] {
+                    [Sexp::Atom(sign), Sexp::Atom(digits)] if sign == "-" => {
+                        digits.parse::<i64>().ok().and_then(i64::checked_neg)
+                    }
+                    _ => None,
+                },
+                (sort @ Sort::Opaque(_), member) => {
+                    let known = members.entry(sort).or_default();
+                    if !known.contains(&member) {
+                        known.push(member);
+                    }
+                    known.iter().position(|other| *other == member).and_then(|at| i64::try_from(at).ok())
+                }
+                _ => None,
+            });
+        }
+        Ok(numbers)
     }
 }

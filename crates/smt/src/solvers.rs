@@ -13,9 +13,6 @@ use crate::read::{Scopes, pairs};
 use crate::sexp::{Reader, Sexp};
 use crate::{Budget, Error, Horn, Result, install};
 
-/// Z3 gives up beyond this many megabytes.
-const Z3_MEMORY: usize = 1024;
-
 /// These transformations can leave a model partial, quantified or wrong.
 const SPACER_OPTIONS: [&str; 4] = [
     "fp.xform.slice=false",
@@ -68,7 +65,35 @@ impl Z3 {
     }
 
     pub(crate) fn limits(budget: &Budget) -> [String; 2] {
-        [format!("-T:{}", backstop(budget)), format!("-memory:{Z3_MEMORY}")]
+        [format!("-T:{}", backstop(budget)), format!("-memory:{}", budget.megabytes())]
+    }
+}
+
+/// The `yices-smt2` program. It only speeds up searches, so nothing needs or trusts it.
+#[derive(Clone, Debug)]
+pub struct Yices(PathBuf);
+
+impl Yices {
+    /// The program at `path`.
+    pub fn at(path: impl Into<PathBuf>) -> Self {
+        Self(path.into())
+    }
+
+    /// Looks in `SLEEPIFY_YICES`, which may also be `none`, then where [`crate::install_yices`] puts it.
+    pub fn find() -> Option<Self> {
+        match std::env::var_os("SLEEPIFY_YICES").filter(|named| !named.is_empty()) {
+            Some(named) => (named != "none").then(|| Self::at(named)),
+            None => install::YICES_PACKAGE.location().filter(|path| path.is_file()).map(Self),
+        }
+    }
+
+    /// Where the program is.
+    pub fn path(&self) -> &Path {
+        &self.0
+    }
+
+    pub(crate) fn limits(budget: &Budget) -> [String; 1] {
+        [format!("--timeout={}", backstop(budget))]
     }
 }
 
@@ -132,6 +157,17 @@ impl HornSolver {
 
     /// Solves `horn` in a process of its own.
     pub fn solve(self, horn: &Horn, z3: &Z3, budget: &Budget) -> Result<HornAnswer> {
+        self.solve_with(horn, z3, &[], budget)
+    }
+
+    /// Like [`Self::solve`], with more options for Z3.
+    pub fn solve_with(
+        self,
+        horn: &Horn,
+        z3: &Z3,
+        z3_options: &[&str],
+        budget: &Budget,
+    ) -> Result<HornAnswer> {
         let unwritable =
             |error: std::io::Error| Error::Failed(format!("cannot write a temporary file: {error}"));
         let folder = tempfile::Builder::new().prefix("sleepify").tempdir().map_err(unwritable)?;
@@ -144,7 +180,7 @@ impl HornSolver {
             .flat_map(|predicate| &predicate.parameters)
             .any(|var| var.sort() == Sort::Real);
         match self {
-            Self::Z3 => command.args(Z3::limits(budget)).arg("-model").args(SPACER_OPTIONS),
+            Self::Z3 => command.args(Z3::limits(budget)).arg("-model").args(SPACER_OPTIONS).args(z3_options),
             Self::Golem => {
                 command.args(["-l", if has_reals { "QF_LRA" } else { "QF_LIA" }, "--print-witness"])
             }

@@ -6,28 +6,41 @@ use sleepify_logic::{Scope, Sort, Substitution, Term, Var};
 use sleepify_program::{
     Assertion, Failure, LocationId, Move, OTHER, Program, Run, StepId, ThreadId, in_slot,
 };
-use sleepify_smt::{Budget, Error, Result, Session, Z3};
+use sleepify_proof::{Suspect, first_true};
+use sleepify_smt::{Error, Result, Session};
 
-use super::{Bug, Suspect};
+use crate::engine::{self, Context, Evidence};
 
 const MAX_WIDTH: usize = 24;
 
-pub(super) fn search(
-    program: &Program,
-    z3: &Z3,
-    budget: &Budget,
-    setback: &dyn Fn(),
-    confirm: &dyn Fn(Suspect) -> Result<Option<Bug>>,
-) -> Result<Option<Bug>> {
+/// A step that can happen at some point in time, and when it does.
+#[derive(Clone, Copy)]
+struct Candidate {
+    who: usize,
+    step: StepId,
+    happens: Term,
+}
+
+/// One way for a run to fail at its end.
+struct Violation {
+    who: usize,
+    at: LocationId,
+    /// None for a postcondition.
+    number: Option<usize>,
+    assertion: Assertion,
+    happens: Term,
+}
+
+pub(super) fn search(program: &Program, context: &Context) -> engine::Result<()> {
     // For each width, the length below which it has no failure; `None` once it has no longer runs.
     let mut cleared: Vec<Option<usize>> = Vec::new();
-    let mut solver = Session::start(z3, budget)?;
+    let mut solver = context.solver();
     let widest = if program.has_templates() { MAX_WIDTH } else { 1 };
     for round in 1.. {
-        if [5, 8].contains(&round) {
-            setback();
+        context.report(Evidence::Setback);
+        if cleared.len() < widest {
+            cleared.push(Some(0));
         }
-        cleared.extend((cleared.len() < widest).then_some(Some(0)));
         for (at, cleared) in cleared.iter_mut().enumerate() {
             let Some(from) = *cleared else { continue };
             let to = (from + 4).max(4 + 2 * round);
@@ -35,21 +48,21 @@ pub(super) fn search(
             let mut unrolling = Unrolling::new(program, at + 1, &mut solver);
             for length in 0..to {
                 if length >= from
-                    && let Some(bug) = unrolling.failure()?.map(confirm).transpose()?.flatten()
+                    && let Some(suspect) = unrolling.failure()?
                 {
-                    return Ok(Some(bug));
+                    context.try_suspect(suspect)?;
                 }
                 unrolling.extend();
             }
             *cleared = (unrolling.solver.check() != Ok(false)).then_some(to);
-            budget.check()?;
+            context.budget.check()?;
             solver.pop();
         }
         if cleared.len() == widest && cleared.iter().all(Option::is_none) {
             break;
         }
     }
-    Ok(None)
+    Ok(())
 }
 
 /// All runs of one instance up to some length.
@@ -63,8 +76,8 @@ struct Unrolling<'a> {
     at: Vec<BTreeMap<LocationId, Term>>,
     /// For each thread, whether it has moved.
     moved: Vec<Term>,
-    /// For each point in time, the steps that can happen, and when they do.
-    history: Vec<Vec<(usize, StepId, Term)>>,
+    /// For each point in time, the steps that can happen.
+    history: Vec<Vec<Candidate>>,
 }
 
 impl<'a> Unrolling<'a> {
@@ -125,10 +138,9 @@ impl<'a> Unrolling<'a> {
         let mut options: BTreeMap<(usize, StepId), Vec<Term>> = BTreeMap::new();
         for (who, places) in self.at.iter().enumerate() {
             for (&from, &is_there) in places {
-                self.program[self.threads[who]][from]
-                    .steps
-                    .iter()
-                    .for_each(|&step| options.entry((who, step)).or_default().push(is_there));
+                for &step in self.program[self.threads[who]][from].steps.iter() {
+                    options.entry((who, step)).or_default().push(is_there);
+                }
             }
         }
         let (mut values, mut taken, mut earlier) = (Substitution::new(), Vec::new(), Term::bool(false));
@@ -160,7 +172,7 @@ impl<'a> Unrolling<'a> {
                     *entry = happens.ite(self.now(value, who, owner), *entry);
                 }
             }
-            taken.push((who, id, happens));
+            taken.push(Candidate { who, step: id, happens });
         }
         self.solver.assert(earlier);
         for (var, value) in values {
@@ -168,11 +180,11 @@ impl<'a> Unrolling<'a> {
             self.values.insert(var, value);
         }
         for who in 0..self.threads.len() {
-            let own = || taken.iter().filter(|(mover, ..)| *mover == who);
-            let moves = self.named(&format!("{who} moves"), Term::any(own().map(|entry| entry.2)));
+            let own = || taken.iter().filter(|option| option.who == who);
+            let moves = self.named(&format!("{who} moves"), Term::any(own().map(|option| option.happens)));
             let mut places: BTreeMap<LocationId, Term> =
                 self.at[who].iter().map(|(&at, &is_there)| (at, is_there & !moves)).collect();
-            for &(_, step, happens) in own() {
+            for &Candidate { step, happens, .. } in own() {
                 places
                     .entry(self.program[self.threads[who]][step].to)
                     .and_modify(|is_there| *is_there = *is_there | happens)
@@ -199,21 +211,17 @@ impl<'a> Unrolling<'a> {
         let mut ways = Vec::new();
         for (who, places) in self.at.iter().enumerate() {
             for (&at, &is_there) in places {
-                let assertions = thread(who)[at].assertions.iter().map(|assertion| (is_there, assertion));
-                let postconditions =
-                    thread(who).postconditions.iter().map(|clause| (is_there & finished, clause));
-                for (number, (applies, &assertion)) in assertions.chain(postconditions).enumerate() {
-                    ways.push((
-                        who,
-                        at,
-                        number,
-                        assertion,
-                        applies & !self.now(assertion.condition, who, who),
-                    ));
+                let assertions = thread(who)[at].assertions.iter().zip((0..).map(Some));
+                for (&assertion, number) in
+                    assertions.chain(thread(who).postconditions.iter().map(|clause| (clause, None)))
+                {
+                    let applies = if number.is_some() { is_there } else { is_there & finished };
+                    let happens = applies & !self.now(assertion.condition, who, who);
+                    ways.push(Violation { who, at, number, assertion, happens });
                 }
             }
         }
-        ways.retain(|way| !way.4.is_false());
+        ways.retain(|way| !way.happens.is_false());
         if ways.is_empty() {
             return Ok(None);
         }
@@ -222,14 +230,17 @@ impl<'a> Unrolling<'a> {
             (0..ways.len()).map(|way| self.fresh(&format!("fails {way}"), Sort::Bool)).collect();
         self.solver.assert(
             Term::any(flags.iter().copied())
-                & Term::all(flags.iter().zip(&ways).map(|(flag, way)| flag.implies(way.4))),
+                & Term::all(flags.iter().zip(&ways).map(|(flag, way)| flag.implies(way.happens))),
         );
         let mut suspect = None;
         match self.solver.check() {
             Ok(true) => {
-                if let Some(&(who, at, assertion, failed, _)) = self.first_true(&flags)?.map(|way| &ways[way])
-                {
-                    suspect = Some(Suspect { run: self.run(who, failed)?, at, assertion });
+                if let Some(way) = first_true(self.solver, &flags)?.map(|way| &ways[way]) {
+                    suspect = Some(Suspect {
+                        run: self.run(way.who, way.assertion)?,
+                        at: way.at,
+                        assertion: way.number,
+                    });
                 }
             }
             Ok(false) | Err(Error::Undecided) => {}
@@ -239,17 +250,14 @@ impl<'a> Unrolling<'a> {
         Ok(suspect)
     }
 
-    fn first_true(&mut self, flags: &[Term]) -> Result<Option<usize>> {
-        Ok(self.solver.values(flags)?.into_iter().position(|value| value.is_some_and(Term::is_true)))
-    }
-
     /// The model's value for `rename` of each of `vars`.
     fn model(
         &mut self,
         vars: impl IntoIterator<Item = Var>,
         rename: impl Fn(Var) -> Var,
     ) -> Result<Substitution> {
-        let vars: Vec<Var> = vars.into_iter().collect();
+        // Maps are left open, and the replay finds small values for the cells that matter.
+        let vars: Vec<Var> = vars.into_iter().filter(|var| !var.sort().is_map()).collect();
         let values = self.solver.values(&vars.iter().map(|&var| rename(var).term()).collect::<Vec<_>>())?;
         let is_plain = |value: &Term| !value.has_quantifier();
         Ok(vars
@@ -275,11 +283,12 @@ impl<'a> Unrolling<'a> {
                 .push((thread, self.model(program[thread].locals.iter().copied(), |var| in_slot(var, who))?));
         }
         for (time, options) in self.history.clone().into_iter().enumerate() {
-            let Some(taken) = self.first_true(&options.iter().map(|option| option.2).collect::<Vec<_>>())?
+            let Some(taken) =
+                first_true(self.solver, &options.iter().map(|option| option.happens).collect::<Vec<_>>())?
             else {
                 continue;
             };
-            let (who, step, _) = options[taken];
+            let Candidate { who, step, .. } = options[taken];
             let choices =
                 self.model(program[self.threads[who]][step].action.choices(), |var| Self::choice(var, time))?;
             run.moves.push(Move { who, step, choices });

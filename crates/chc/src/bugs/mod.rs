@@ -1,47 +1,33 @@
 //! The search for failing runs. A run counts only once it has been replayed on the source.
 
 mod bounded;
-mod random;
 
 use std::fmt;
 
-use sleepify_logic::{Term, Var};
-use sleepify_program::{LocationId, Program, Replay, Run, replay};
-use sleepify_smt::{Budget, Error, Result, Session, Z3};
+use sleepify_program::Program;
+use sleepify_proof::{Bug, Shrunk, Suspect, confirm};
+use sleepify_smt::{Budget, Session, Z3};
 
-use crate::Shrunk;
+use crate::engine::{Context, Evidence, Halt, Result};
+use crate::sampler::Sampler;
 
-/// A failing run of the source program, replayed.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Bug {
-    /// The run.
-    pub run: Run,
-    /// The values along it. One that has no finite spelling is not a literal.
-    pub replay: Replay,
-}
+/// The explorer's steps up to its first setback. Each further one comes after twice as many.
+const FIRST_EFFORT: usize = 4000;
+const MAX_EFFORT: usize = 1 << 26;
 
 /// A way to look for bugs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum BugFinder {
-    /// Random runs on concrete values.
+    /// A search of small instances and random runs of larger ones, on concrete values.
     Random,
     /// A solver, on growing numbers of threads and steps.
     Bounded,
 }
 
-/// A run of the shrunk program that is claimed to fail.
-struct Suspect {
-    run: Run,
-    /// Where the failing thread is, and which assertion there fails; past the last is a postcondition.
-    at: LocationId,
-    assertion: usize,
-}
-
 impl fmt::Display for BugFinder {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(if *self == Self::Random { "random runs" } else { "bounded search" })
+        f.write_str(if *self == Self::Random { "exploration" } else { "bounded search" })
     }
 }
 
@@ -55,35 +41,36 @@ impl BugFinder {
         z3: &Z3,
         budget: &Budget,
         setback: &dyn Fn(),
-    ) -> Result<Option<Bug>> {
-        let confirm = |suspect: Suspect| {
-            confirm(source, shrunk.source_run(suspect.run, suspect.at, suspect.assertion), z3, budget)
+    ) -> sleepify_smt::Result<Option<Bug>> {
+        let fresh_solver = || {
+            let mut solver = Session::start(z3, budget)?;
+            solver.self_test().map(|()| solver)
         };
-        match self {
-            Self::Random => random::search(shrunk.program(), budget, setback, &confirm),
-            Self::Bounded => bounded::search(shrunk.program(), z3, budget, setback, &confirm),
+        let context = Context {
+            budget,
+            z3,
+            yices: None,
+            sampler: &Sampler::new(shrunk.program().clone(), Vec::new()),
+            replay: Some(&|suspect: Suspect| confirm(source, shrunk, suspect, fresh_solver)),
+            observer: &|_| setback(),
+        };
+        match self.run(shrunk.program(), &context) {
+            Ok(()) => Ok(None),
+            Err(Halt::Bug(bug)) => Ok(Some(*bug)),
+            Err(Halt::Solver(error)) => Err(error),
         }
     }
-}
 
-/// Replays `run`. What the replay could not evaluate goes to a fresh solver.
-fn confirm(source: &Program, run: Run, z3: &Z3, budget: &Budget) -> Result<Option<Bug>> {
-    let Some(mut replay) = replay(source, &run) else { return Ok(None) };
-    if !replay.remainder.is_true() {
-        let mut solver = Session::start(z3, budget)?;
-        solver.self_test()?;
-        solver.assert(replay.remainder);
-        match solver.check() {
-            Ok(true) => {}
-            Ok(false) | Err(Error::Undecided) => return Ok(None),
-            Err(error) => return Err(error),
+    /// Returns if there is nothing left to try.
+    pub(crate) fn run(self, program: &Program, context: &Context) -> Result<()> {
+        if self == Self::Bounded {
+            return bounded::search(program, context);
         }
-        let entries = replay.initial.iter_mut().chain(replay.changes.iter_mut().flatten());
-        let is_askable = |term: Term| !term.sort().is_map() && !term.has_quantifier();
-        let open: Vec<&mut (Option<usize>, Var, Term)> =
-            entries.filter(|entry| is_askable(entry.2)).collect();
-        let values = solver.values(&open.iter().map(|entry| entry.2).collect::<Vec<_>>())?;
-        open.into_iter().zip(values).for_each(|(entry, value)| entry.2 = value.unwrap_or(entry.2));
+        let mut effort = FIRST_EFFORT;
+        while effort <= MAX_EFFORT && context.explore(effort)? {
+            context.report(Evidence::Setback);
+            effort *= 2;
+        }
+        Ok(())
     }
-    Ok(Some(Bug { run, replay }))
 }

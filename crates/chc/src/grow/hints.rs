@@ -1,31 +1,36 @@
 //! What the program's own text suggests that an invariant may speak of.
 
-use sleepify_logic::{Op, Term, Var};
-use sleepify_program::{LocationId, OTHER, ThreadId, cells, in_slot, path};
+use sleepify_logic::{Integer, Op, Term, Var};
+use sleepify_program::{LocationId, OTHER, Program, ThreadId, cells, in_slot, path};
 
-use super::cell::Bounds;
+use super::bounds::{Bounds, small};
+use super::families::Families;
 use super::idioms::{equal_locals, first_reads, picked_cells, preference_atoms, sums, symbols};
-use super::kinship::Kinship;
-use super::shape::small;
-use crate::Encoding;
-use crate::sampler::constants;
+use sleepify_proof::Encoding;
 
 const MAX_HINTS: usize = 400;
 const MAX_FLAG_TESTS: usize = 8;
 const MAX_HINT_SIZE: usize = 80;
 
+/// A cell that the thread in `slot` has just written when it is at `at`.
+pub(super) struct Written {
+    pub(super) slot: usize,
+    pub(super) at: LocationId,
+    pub(super) cell: Term,
+}
+
 /// Terms over the variables of all slots.
 pub(super) struct Hints {
     /// Integer terms besides the variables: map reads and the like.
     pub(super) numbers: Vec<Term>,
-    /// Cells that the program only writes, each with the slot and location where it was just written.
-    pub(super) written: Vec<(usize, LocationId, Term)>,
+    /// Cells that the program only writes.
+    pub(super) written: Vec<Written>,
     /// Formulas that may always hold, or never.
     pub(super) facts: Vec<Term>,
     /// The atoms to split on from the start.
     pub(super) splits: Vec<Term>,
     pub(super) bounds: Bounds,
-    pub(super) kinship: Kinship,
+    pub(super) families: Families,
 }
 
 fn extend(list: &mut Vec<Term>, terms: impl IntoIterator<Item = Term>) {
@@ -90,7 +95,7 @@ fn at_indices(cell: Term, indices: &[Var]) -> (Term, usize) {
 
 impl Hints {
     pub(super) fn new(encoding: &Encoding) -> Self {
-        let program = &encoding.program;
+        let program = encoding.program();
         let terms: Vec<Term> = program.terms().into_iter().map(|(term, _)| term).collect();
         let placed = |terms: &[Term], across: bool| {
             terms.iter().flat_map(|&term| placements(encoding, term, across)).collect::<Vec<_>>()
@@ -102,10 +107,9 @@ impl Hints {
             term.visit(&mut |part| {
                 let is_product = *part.op() == Op::Mul && part.args()[0].as_int().is_none();
                 let is_read = *part.op() == Op::Select && !part.sort().is_map();
-                opaque.extend(
-                    (is_product || is_read || matches!(part.op(), Op::Div | Op::Mod | Op::Apply(_)))
-                        .then_some(part),
-                );
+                if is_product || is_read || matches!(part.op(), Op::Div | Op::Mod | Op::Apply(_)) {
+                    opaque.push(part);
+                }
                 !matches!(part.op(), Op::Forall(_))
             });
         }
@@ -115,7 +119,7 @@ impl Hints {
             facts: Vec::new(),
             splits: Vec::new(),
             bounds: thresholds(encoding),
-            kinship: Kinship::new(encoding),
+            families: Families::new(encoding),
         };
         extend(&mut hints.numbers, placed(&opaque, false));
         extend(&mut hints.numbers, placed(&first_reads(encoding, &opaque), false));
@@ -151,7 +155,7 @@ impl Hints {
             .iter()
             .enumerate()
             .flat_map(|(at, a)| tokens[..at].iter().map(move |b| [a.term(), b.term()]));
-        let related = pairs.filter(|pair| hints.kinship.families(pair)[1] == 0).map(|[a, b]| a.equals(b));
+        let related = pairs.filter(|pair| hints.families.of(pair)[1] == 0).map(|[a, b]| a.equals(b));
         extend(&mut hints.facts, placed(&related.collect::<Vec<_>>(), false));
 
         hints.split_on_indices(encoding, &cells);
@@ -160,7 +164,7 @@ impl Hints {
 
     /// What an invariant over all cells needs.
     fn split_on_indices(&mut self, encoding: &Encoding, cells: &[Term]) {
-        let program = &encoding.program;
+        let program = encoding.program();
         for &cell in cells.iter().filter(|&&cell| !encoding.indices.is_empty() && path(cell).is_some()) {
             extend(&mut self.numbers, [at_indices(cell, &encoding.indices).0]);
             // A map that is filled from the start is different below and above where it is written.
@@ -197,24 +201,39 @@ impl Hints {
 }
 
 /// See [`Hints::written`].
-fn just_written(encoding: &Encoding, read: &[Term]) -> Vec<(usize, LocationId, Term)> {
+fn just_written(encoding: &Encoding, read: &[Term]) -> Vec<Written> {
     let mut written = Vec::new();
     for (slot, &thread) in encoding.slots.iter().enumerate() {
-        for step in &encoding.program[thread].steps {
+        for step in &encoding.program()[thread].steps {
             let mut own = Vec::new();
             extend(&mut own, cells(step.action.terms()).into_iter().filter(|cell| !read.contains(cell)));
-            written
-                .extend(own.into_iter().map(|cell| (slot, step.to, cell.rename(|var| in_slot(var, slot)))));
+            written.extend(own.into_iter().map(|cell| Written {
+                slot,
+                at: step.to,
+                cell: cell.rename(|var| in_slot(var, slot)),
+            }));
         }
     }
     written
+}
+
+/// The integers that `program` compares with, adds or assigns.
+fn constants(program: &Program) -> Vec<Integer> {
+    let mut constants = Vec::new();
+    for (term, _) in program.terms() {
+        term.visit(&mut |part| {
+            constants.extend(part.as_int().cloned());
+            true
+        });
+    }
+    constants
 }
 
 /// The program's constants and their neighbours, and the few small numbers that counting needs.
 fn thresholds(encoding: &Encoding) -> Bounds {
     let mut all: Vec<i64> = (-3..=1).collect();
     let compared = encoding
-        .program
+        .program()
         .terms()
         .into_iter()
         .flat_map(|(term, _)| term.atoms())
@@ -222,7 +241,7 @@ fn thresholds(encoding: &Encoding) -> Bounds {
     all.extend(
         compared
             .flat_map(|bound| [bound, bound + 1])
-            .chain(constants(&encoding.program).iter().filter_map(small))
+            .chain(constants(encoding.program()).iter().filter_map(small))
             .flat_map(|value| [value, -value]),
     );
     all.sort_unstable();

@@ -62,3 +62,16 @@ impl Hull {
         true
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::Hull;
+
+    #[test]
+    fn points_on_a_line_keep_its_equation() {
+        // x, then y == 2 * x + 1.
+        let mut hull = Hull::of(&[0, 0, 1]);
+        assert!(hull.add(&[0, 3, 7], &[0, 1, 1]));
+        assert!(hull.contains(&[0, -5, -9]) && !hull.contains(&[0, 1, 1]));
+    }
+}

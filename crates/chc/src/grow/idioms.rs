@@ -5,14 +5,14 @@ use std::collections::BTreeSet;
 use sleepify_logic::{Linear, Op, Sort, Term, Var};
 use sleepify_program::{OTHER, Step, ThreadId, ThreadKind, cells};
 
-use crate::Encoding;
+use sleepify_proof::Encoding;
 
 const MAX_TOKENS: usize = 6;
 
 /// The cells that a step picks freely, named by the local that it keeps the index in.
 pub(super) fn picked_cells(encoding: &Encoding) -> Vec<Term> {
     let mut picked = Vec::new();
-    for action in encoding.program.steps().map(|step| &step.action) {
+    for action in encoding.program().steps().map(|step| &step.action) {
         for (local, &choice) in action
             .updates
             .iter()
@@ -28,7 +28,7 @@ pub(super) fn picked_cells(encoding: &Encoding) -> Vec<Term> {
 
 /// The cell that a single thread's loop starts at. Another thread may read it before that one begins.
 pub(super) fn first_reads(encoding: &Encoding, reads: &[Term]) -> Vec<Term> {
-    let singles = encoding.program.threads.iter().filter(|thread| thread.kind == ThreadKind::Single);
+    let singles = encoding.program().threads.iter().filter(|thread| thread.kind == ThreadKind::Single);
     let starts = singles
         .flat_map(|thread| &thread.steps)
         .flat_map(|step| &step.action.updates)
@@ -42,17 +42,17 @@ pub(super) fn first_reads(encoding: &Encoding, reads: &[Term]) -> Vec<Term> {
 /// That two threads own the same thing: the index of a cell that they write, or a ticket, which is
 /// a local set from a global that the same step changes.
 pub(super) fn equal_locals(encoding: &Encoding) -> Vec<Term> {
-    let locals = encoding.program.threads.iter().flat_map(|thread| &thread.locals);
+    let locals = encoding.program().threads.iter().flat_map(|thread| &thread.locals);
     let drawn = |local: &&Var| {
         let draws = |step: &Step| {
             step.action.updates.get(local).is_some_and(|value| {
                 value.mentions(|var| var.is_global() && step.action.updates.contains_key(&var))
             })
         };
-        !local.sort().is_map() && local.sort() != Sort::Bool && encoding.program.steps().any(draws)
+        !local.sort().is_map() && local.sort() != Sort::Bool && encoding.program().steps().any(draws)
     };
     let stores = encoding
-        .program
+        .program()
         .steps()
         .flat_map(|step| step.action.updates.values())
         .filter(|value| *value.op() == Op::Store);
@@ -67,7 +67,7 @@ pub(super) fn equal_locals(encoding: &Encoding) -> Vec<Term> {
 pub(super) fn symbols(encoding: &Encoding) -> (Vec<Var>, Vec<Var>) {
     let updates = || {
         encoding
-            .program
+            .program()
             .steps()
             .flat_map(|step| &step.action.updates)
             .map(|(var, &value)| (var.with_copy(0), value))
@@ -89,7 +89,7 @@ pub(super) fn symbols(encoding: &Encoding) -> (Vec<Var>, Vec<Var>) {
 /// After `v := a + b`, how `v` compares with `a + b`. No bound on two numbers can say that.
 pub(super) fn sums(encoding: &Encoding) -> Vec<Term> {
     let updates = encoding
-        .program
+        .program()
         .steps()
         .flat_map(|step| &step.action.updates)
         .map(|(var, &value)| (var.term(), value));
@@ -104,7 +104,7 @@ pub(super) fn sums(encoding: &Encoding) -> Vec<Term> {
 /// What the order `rounds` compares.
 pub(super) fn preference_atoms(encoding: &Encoding) -> Vec<Term> {
     let round = |thread: ThreadId| encoding.reduction()?.ghosts(thread).round;
-    let rounds: Vec<Var> = encoding.program.thread_ids().filter_map(round).collect();
+    let rounds: Vec<Var> = encoding.program().thread_ids().filter_map(round).collect();
     let pairs = rounds
         .iter()
         .flat_map(|ours| rounds.iter().map(move |theirs| (ours.term(), theirs.with_copy(OTHER).term())));

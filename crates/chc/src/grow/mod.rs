@@ -1,53 +1,52 @@
 //! The engine that grows an invariant from below.
 //!
-//! Every view starts with the states that random runs reach. While some clause is violated, the
+//! Every view starts with the states of the samples. While some clause is violated, the
 //! solver's model gives a successor state, and its view is widened to cover it. Widening moves
 //! through finitely many formulas, so this ends, in an invariant or at a failing assertion. In the
 //! second case the views are split on one more atom, and the search starts again.
 
-mod cell;
+mod bounds;
+mod families;
 mod hints;
 mod hull;
 mod idioms;
-mod kinship;
+mod model;
+mod neighbours;
+mod piece;
 mod query;
 mod reads;
 mod refine;
 mod region;
 mod seeds;
 mod shape;
-mod wander;
 
 use std::collections::VecDeque;
 
 use fastrand::Rng;
 use rustc_hash::FxHashMap;
 use sleepify_logic::Term;
-use sleepify_smt::{Budget, Result, Session, Z3};
+use sleepify_proof::{Encoding, Rule, Symmetry, Unfolding};
+use sleepify_smt::{Error, Session};
 
-use crate::encoding::{Encoding, Rule, Symmetry, Unfolding};
-use crate::portfolio::Found;
-use crate::sampler::Sampler;
+use crate::engine::{Context, Evidence, Found, Result};
 use hints::Hints;
-use query::{Query, Violation};
+use query::Query;
 use refine::Refinement;
 use region::Region;
-use shape::Point;
+use seeds::Seeds;
+use shape::ViewPoint;
 
 const MAX_ROUNDS: usize = 14;
 
-/// A state and its view.
-type Sighting = (usize, Point);
-
 /// A state that the solver derived from others.
 struct Derivation {
-    premises: Vec<Sighting>,
-    head: Sighting,
+    premises: Vec<ViewPoint>,
+    head: ViewPoint,
 }
 
 struct Search<'a> {
     encoding: &'a Encoding,
-    budget: &'a Budget,
+    context: &'a Context<'a>,
     solver: Session,
     hints: Hints,
     /// The atoms that failures have called for.
@@ -68,18 +67,17 @@ struct Search<'a> {
 
 enum Outcome {
     Closed,
-    Failed(Vec<Sighting>),
+    Failed(Vec<ViewPoint>),
     GaveUp(String),
 }
 
-/// Calls `setback` each time that it has to start again.
-pub(crate) fn search(encoding: &Encoding, z3: &Z3, budget: &Budget, setback: &dyn Fn()) -> Result<Found> {
+pub(crate) fn search(encoding: &Encoding, context: &Context) -> Result<Found> {
     let mut unfolding = Unfolding::new(encoding);
     unfolding.symmetry = Symmetry::of(encoding);
     let mut search = Search {
         encoding,
-        budget,
-        solver: Session::start(z3, budget)?,
+        context,
+        solver: context.solver(),
         hints: Hints::new(encoding),
         splits: Vec::new(),
         rules: vec![unfolding.initial()],
@@ -93,18 +91,9 @@ pub(crate) fn search(encoding: &Encoding, z3: &Z3, budget: &Budget, setback: &dy
         rng: Rng::with_seed(1),
     };
     search.add_regions();
-    let runnable = encoding
-        .explicit_reduction()
-        .map_or_else(|| encoding.program.clone(), |reduction| reduction.instrumented());
-    let mut sampler = Sampler::new(&runnable);
-    if let (Some(sampler), Some(reduction)) = (&mut sampler, encoding.reduction()) {
-        sampler.sleep_flags = runnable.thread_ids().map(|thread| reduction.ghosts(thread).sleep).collect();
-    }
-    let mut failures = Vec::new();
+    let (mut seeds, mut failures) = (Seeds::default(), Vec::new());
     for _ in 0..MAX_ROUNDS {
-        if sampler.as_mut().map(|sampler| search.seed(sampler)).transpose()? == Some(false) {
-            return Ok(Found::Nothing("a random run fails".to_owned()));
-        }
+        search.seed(&mut seeds)?;
         search.replay_log();
         let refinement = match search.close()? {
             Outcome::Closed => {
@@ -121,9 +110,11 @@ pub(crate) fn search(encoding: &Encoding, z3: &Z3, budget: &Budget, setback: &dy
             Some(Refinement::DistantBounds) => search.hints.bounds.distant = true,
             None => break,
         }
-        setback();
+        context.report(Evidence::Setback);
         search.splits = refine::choose_splits(&failures);
-        search.regions.iter_mut().for_each(|region| region.restart(&search.splits, &search.hints.bounds));
+        for region in search.regions.iter_mut() {
+            region.restart(&search.splits, &search.hints.bounds);
+        }
     }
     Ok(Found::Nothing("no split of the views helps".to_owned()))
 }
@@ -154,9 +145,9 @@ impl Search<'_> {
 
     /// Repeats the derivations whose premises are still covered, without asking the solver.
     fn replay_log(&mut self) {
-        self.log.retain(|Derivation { premises, head: (view, point) }| {
-            premises.iter().all(|(view, point)| self.regions[*view].contains(point))
-                && self.regions[*view].add(point, &self.hints.bounds)
+        self.log.retain(|Derivation { premises, head }| {
+            premises.iter().all(|premise| self.regions[premise.view].contains(&premise.point))
+                && self.regions[head.view].add(&head.point, &self.hints.bounds)
         });
     }
 
@@ -174,10 +165,14 @@ impl Search<'_> {
         let new = self.unfolding.include(view).map_err(|limit| limit.message)?;
         self.add_regions();
         for rule in new {
-            rule.premises.iter().for_each(|premise| self.users[premise.predicate].push(self.rules.len()));
+            for premise in rule.premises.iter() {
+                self.users[premise.predicate].push(self.rules.len());
+            }
             self.rules.push(rule);
         }
-        self.users[view].clone().into_iter().for_each(|rule| self.reopen(rule));
+        for rule in self.users[view].clone() {
+            self.reopen(rule);
+        }
         Ok(())
     }
 
@@ -188,7 +183,7 @@ impl Search<'_> {
         self.reopen(0);
         loop {
             for view in grown.drain(..) {
-                self.budget.check()?;
+                self.context.budget.check()?;
                 if let Err(reason) = self.grew(view) {
                     return Ok(Outcome::GaveUp(reason));
                 }
@@ -211,25 +206,30 @@ impl Search<'_> {
 
     /// Covers some successors that violate `query`. If no view grows, there are none.
     fn repair(&mut self, query: &Query, grown: &mut Vec<usize>) -> Result<Option<Outcome>> {
-        let Some((violation, model)) = self.ask(query)? else { return Ok(None) };
-        if violation.heads.is_empty() {
-            return Ok(Some(Outcome::Failed(violation.premises)));
+        let Some(mut model) = self.ask(query)? else { return Ok(None) };
+        let premises = model.premises(&self.regions, |_| true).ok_or(Error::Undecided)?;
+        let heads = model.successors(&self.regions).ok_or(Error::Undecided)?;
+        if heads.is_empty() {
+            return Ok(Some(Outcome::Failed(premises)));
         }
-        if !self.cover(violation, grown) {
+        if !self.cover(&premises, heads, grown) {
             return Ok(Some(Outcome::GaveUp("the solver's model violates no clause".to_owned())));
         }
-        model.into_iter().for_each(|mut model| self.wander(query, &mut model, grown));
+        self.cover_neighbours(&mut model, grown);
         Ok(None)
     }
 
-    /// Widens the views over the successors, and returns whether any grew.
-    fn cover(&mut self, Violation { premises, heads }: Violation, grown: &mut Vec<usize>) -> bool {
+    /// Widens the views over `heads`, and returns whether any grew.
+    fn cover(&mut self, premises: &[ViewPoint], heads: Vec<ViewPoint>, grown: &mut Vec<usize>) -> bool {
         let before = self.log.len();
         for head in heads {
-            if self.regions[head.0].add(&head.1, &self.hints.bounds) {
-                grown.extend((!grown.contains(&head.0)).then_some(head.0));
-                self.log.push(Derivation { premises: premises.clone(), head });
+            if !self.regions[head.view].add(&head.point, &self.hints.bounds) {
+                continue;
             }
+            if !grown.contains(&head.view) {
+                grown.push(head.view);
+            }
+            self.log.push(Derivation { premises: premises.to_vec(), head });
         }
         self.log.len() > before
     }

@@ -1,20 +1,18 @@
 //! A rule as a question to the solver: which states satisfy its premises and violate a clause?
 
-use std::collections::BTreeSet;
+use std::cell::OnceCell;
 
-use rustc_hash::FxHashMap;
-use sleepify_logic::{Op, Scope, Sort, Term, Value, Var};
-use sleepify_smt::{Application, Error, Result};
+use sleepify_logic::{Op, Scope, Sort, Term, Var};
+use sleepify_proof::Rule;
+use sleepify_smt::{Application, Result};
 
+use super::Search;
+use super::model::{Model, Readings};
 use super::reads::{Reads, stand_in};
-use super::{Search, Sighting};
-use crate::encoding::Rule;
 
-/// Z3 slows down the longer it runs, so it starts afresh after this many queries.
-const QUERIES_PER_SOLVER: usize = 30;
-
-/// Values for the variables of a query.
-pub(super) type Model = FxHashMap<Var, Value>;
+/// Solvers slow down the longer they run, so each starts afresh after this many queries.
+const QUERIES_PER_Z3: usize = 30;
+const QUERIES_PER_YICES: usize = 200;
 
 /// A view applied to terms, with map reads as variables.
 pub(super) struct Occurrence {
@@ -25,20 +23,21 @@ pub(super) struct Occurrence {
     pub(super) measures: Vec<Term>,
 }
 
+/// One clause of a query.
+pub(super) struct Conclusion {
+    pub(super) constraint: Term,
+    /// None where an assertion fails.
+    pub(super) head: Option<Occurrence>,
+}
+
 pub(super) struct Query {
     pub(super) premises: Vec<Occurrence>,
     /// What holds besides the premises.
     pub(super) side: Term,
-    /// Each clause's constraint and head.
-    pub(super) cases: Vec<(Term, Option<Occurrence>)>,
-    /// All variables with their families, if the terms can be evaluated without the solver.
-    pub(super) vars: Option<Vec<(Var, usize)>>,
-}
-
-/// States that satisfy a rule's premises, and their successors; none if an assertion fails.
-pub(super) struct Violation {
-    pub(super) premises: Vec<Sighting>,
-    pub(super) heads: Vec<Sighting>,
+    pub(super) cases: Vec<Conclusion>,
+    pub(super) reads: Reads,
+    /// How to read its models. Most queries never have one.
+    pub(super) readings: OnceCell<Option<Readings>>,
 }
 
 impl Search<'_> {
@@ -68,32 +67,15 @@ impl Search<'_> {
                 let flag = Var::new(&format!("case {at}"), Sort::Bool, Scope::SCRATCH).term();
                 side.push(flag.implies(std::mem::replace(&mut constraint, flag)));
             }
-            cases.push((constraint, case.head.as_ref().map(|head| self.occurrence(head, &mut reads))));
+            cases.push(Conclusion {
+                constraint,
+                head: case.head.as_ref().map(|head| self.occurrence(head, &mut reads)),
+            });
         }
-        let axioms = &self.encoding.program.axioms;
+        let axioms = &self.encoding.program().axioms;
         let maps_remain = axioms.iter().chain(&side).any(|term| term.contains(|part| part.sort().is_map()));
         let side = Term::all(axioms.iter().copied().chain(side)) & reads.constraint(maps_remain);
-
-        let occurrences = premises.iter().chain(cases.iter().filter_map(|case| case.1.as_ref()));
-        let terms =
-            occurrences.flat_map(|occurrence| &occurrence.measures).chain(cases.iter().map(|case| &case.0));
-        let terms: BTreeSet<Term> = terms.copied().chain([side]).collect();
-        let is_hard = |part: Term| {
-            let by_variable = matches!(part.op(), Op::Div | Op::Mod)
-                && part.args()[1].as_int().is_none_or(|by| by.is_zero());
-            by_variable
-                || matches!(part.op(), Op::Apply(_) | Op::Forall(_))
-                || !matches!(part.sort(), Sort::Int | Sort::Bool)
-        };
-        let vars = terms.iter().all(|term| !term.contains(is_hard)).then(|| {
-            let vars = Vec::from_iter(terms.iter().flat_map(|term| term.vars()).collect::<BTreeSet<_>>());
-            let families = self
-                .hints
-                .kinship
-                .families(&vars.iter().map(|var| reads.original(var.term())).collect::<Vec<_>>());
-            vars.into_iter().zip(families).collect()
-        });
-        Query { premises, side, cases, vars }
+        Query { premises, side, cases, reads, readings: OnceCell::new() }
     }
 
     /// The view's current formula, as a function of its scalar variables and its map reads.
@@ -114,66 +96,43 @@ impl Search<'_> {
         Term::apply(region.defined.insert(name).clone(), arguments.clone(), Sort::Bool)
     }
 
-    /// A violation, and the model behind it if that can be evaluated here.
-    pub(super) fn ask(&mut self, query: &Query) -> Result<Option<(Violation, Option<Model>)>> {
+    /// A model in which the premises hold and some clause is violated.
+    pub(super) fn ask<'q>(&mut self, query: &'q Query) -> Result<Option<Model<'q>>> {
         self.queries += 1;
-        if self.queries.is_multiple_of(QUERIES_PER_SOLVER) {
+        if self.queries.is_multiple_of(if self.context.has_yices() {
+            QUERIES_PER_YICES
+        } else {
+            QUERIES_PER_Z3
+        }) {
             self.solver.reset();
-            self.regions.iter_mut().for_each(|region| region.defined = None);
+            for region in &mut self.regions {
+                region.defined = None;
+            }
         }
         let premises = Term::all(query.premises.iter().map(|premise| self.holds(premise)));
-        let violated = query.cases.iter().map(|(constraint, head)| {
-            *constraint & !head.as_ref().map_or(Term::bool(false), |head| self.holds(head))
-        });
-        let formula = premises & query.side & Term::any(violated);
+        let mut violations = Vec::new();
+        for Conclusion { constraint, head } in &query.cases {
+            violations.push(*constraint & !head.as_ref().map_or(Term::bool(false), |head| self.holds(head)));
+        }
         self.solver.push();
-        self.solver.assert(formula);
-        let found = if self.solver.check()? { Some(self.read_model(query)?) } else { None };
+        self.solver.assert(premises & query.side & Term::any(violations));
+        for term in query.measures() {
+            self.solver.will_ask(term);
+        }
+        let model = if self.solver.check()? {
+            Some(Model::read(query, &self.hints.families, &mut self.solver)?)
+        } else {
+            None
+        };
         self.solver.pop();
-        Ok(found)
+        Ok(model)
     }
+}
 
-    fn read_model(&mut self, query: &Query) -> Result<(Violation, Option<Model>)> {
-        let constraints = query.cases.iter().map(|case| case.0);
-        let heads = query.cases.iter().filter_map(|case| case.1.as_ref());
-        let asked: Vec<Term> = match &query.vars {
-            Some(vars) => vars.iter().map(|(var, _)| var.term()).collect(),
-            None => constraints
-                .chain(query.premises.iter().chain(heads).flat_map(|one| one.measures.iter().copied()))
-                .collect(),
-        };
-        let values = self.solver.values(&asked)?.into_iter().map(|value| value?.eval(&|_| None));
-        let known: FxHashMap<Term, Value> =
-            asked.into_iter().zip(values).filter_map(|(term, value)| Some((term, value?))).collect();
-        let value = |term: Term| {
-            known.get(&term).cloned().or_else(|| term.eval(&|var| known.get(&var.term()).cloned()))
-        };
-        let premises =
-            query.premises.iter().map(|premise| self.sighting(premise, &value)).collect::<Option<_>>();
-        let violation = Violation {
-            premises: premises.ok_or(Error::Undecided)?,
-            heads: self.successors(query, &value).ok_or(Error::Undecided)?,
-        };
-        let model = known.iter().filter_map(|(term, value)| Some((term.as_var()?, value.clone())));
-        Ok((violation, query.vars.is_some().then(|| model.collect())))
-    }
-
-    pub(super) fn sighting(
-        &self,
-        occurrence: &Occurrence,
-        value: &dyn Fn(Term) -> Option<Value>,
-    ) -> Option<Sighting> {
-        Some((occurrence.view, self.regions[occurrence.view].shape.point(&occurrence.measures, value)?))
-    }
-
-    /// The heads of the clauses whose constraint holds.
-    pub(super) fn successors(
-        &self,
-        query: &Query,
-        value: &dyn Fn(Term) -> Option<Value>,
-    ) -> Option<Vec<Sighting>> {
-        let enabled =
-            query.cases.iter().filter(|(constraint, _)| value(*constraint) == Some(Value::Bool(true)));
-        enabled.filter_map(|(_, head)| head.as_ref()).map(|head| self.sighting(head, value)).collect()
+impl Query {
+    /// The measures of all its occurrences.
+    pub(super) fn measures(&self) -> impl Iterator<Item = Term> {
+        let heads = self.cases.iter().filter_map(|case| case.head.as_ref());
+        self.premises.iter().chain(heads).flat_map(|occurrence| occurrence.measures.iter().copied())
     }
 }

@@ -11,7 +11,9 @@ pub(super) fn outermost(terms: impl IntoIterator<Item = Term>) -> Vec<Term> {
     for term in terms {
         term.visit(&mut |part| {
             let is_read = *part.op() == Op::Select && !part.sort().is_map();
-            reads.extend((is_read && !reads.contains(&part)).then_some(part));
+            if is_read && !reads.contains(&part) {
+                reads.push(part);
+            }
             !is_read
         });
     }
@@ -23,11 +25,16 @@ pub(super) fn stand_in(purpose: &str, number: usize, read: Term) -> Var {
     Var::new(&format!("{purpose} {number} {:?}", read.sort()), read.sort(), Scope::SCRATCH)
 }
 
-#[derive(Default)]
-pub(super) struct Reads {
-    /// Each read with its map, its indices and its variable.
-    known: Vec<(Term, Term, Vec<Term>, Term)>,
+/// A read, and the variable that stands for it.
+struct Read {
+    term: Term,
+    map: Term,
+    indices: Vec<Term>,
+    variable: Term,
 }
+
+#[derive(Default)]
+pub(super) struct Reads(Vec<Read>);
 
 impl Reads {
     /// `term` with variables for its reads.
@@ -39,34 +46,37 @@ impl Reads {
         })
     }
 
-    fn variable(&mut self, read: Term) -> Term {
-        if let Some(known) = self.known.iter().find(|known| known.0 == read) {
-            return known.3;
+    fn variable(&mut self, term: Term) -> Term {
+        if let Some(known) = self.0.iter().find(|known| known.term == term) {
+            return known.variable;
         }
-        let (mut map, mut indices) = (read, Vec::new());
+        let (mut map, mut indices) = (term, Vec::new());
         while let (Op::Select, [inner, own @ ..]) = (map.op(), map.args()) {
             indices.extend(own.iter().map(|&index| self.flatten(index)));
             map = *inner;
         }
-        let variable = stand_in("read", self.known.len(), read).term();
-        self.known.push((read, map, indices, variable));
+        let variable = stand_in("read", self.0.len(), term).term();
+        self.0.push(Read { term, map, indices, variable });
         variable
     }
 
     /// The read that `term` stands for, or else `term`.
     pub(super) fn original(&self, term: Term) -> Term {
-        self.known.iter().find(|known| known.3 == term).map_or(term, |known| known.0)
+        self.0.iter().find(|known| known.variable == term).map_or(term, |known| known.term)
     }
 
     /// What ties the variables together. If `maps_remain` in the query, it ties them to the maps.
     pub(super) fn constraint(&self, maps_remain: bool) -> Term {
         if maps_remain {
-            return Term::all(self.known.iter().map(|&(read, _, _, variable)| variable.equals(read)));
+            return Term::all(self.0.iter().map(|read| read.variable.equals(read.term)));
         }
-        let pairs =
-            self.known.iter().enumerate().flat_map(|(at, b)| self.known[..at].iter().map(move |a| (a, b)));
-        Term::all(pairs.filter(|(a, b)| a.1 == b.1).map(|(a, b)| {
-            Term::all(a.2.iter().zip(&b.2).map(|(i, j)| i.equals(*j))).implies(a.3.equals(b.3))
-        }))
+        let mut agreements = Vec::new();
+        for (at, b) in self.0.iter().enumerate() {
+            for a in self.0[..at].iter().filter(|a| a.map == b.map) {
+                let same_cell = Term::all(a.indices.iter().zip(&b.indices).map(|(i, j)| i.equals(*j)));
+                agreements.push(same_cell.implies(a.variable.equals(b.variable)));
+            }
+        }
+        Term::all(agreements)
     }
 }

@@ -1,6 +1,6 @@
 //! Chooses how to refine the views, from a failure.
 //!
-//! The failing state is in the invariant because some cell was widened over it, to cover a state
+//! The failing state is in the invariant because some piece was widened over it, to cover a state
 //! that the solver derived from other states, and so on. Somewhere along that chain is a state that
 //! only widening put there. A good atom is one that would have kept such states out.
 
@@ -10,9 +10,10 @@ use std::collections::{BTreeMap, VecDeque};
 use sleepify_logic::{Op, Term};
 use sleepify_smt::Result;
 
-use super::cell::{Bounds, Cell};
-use super::shape::{Point, Test};
-use super::{Search, Sighting};
+use super::Search;
+use super::bounds::Bounds;
+use super::piece::Piece;
+use super::shape::{Point, Test, ViewPoint};
 
 const MAX_LINKS: usize = 40;
 /// Cutting a chain at its start also removes all else that grew from there.
@@ -20,7 +21,7 @@ const ROOT_WEIGHT: usize = 10;
 /// An atom of the program is likelier to matter than one that is made up.
 const PROGRAM_WEIGHT: usize = 4;
 
-/// A state of the chain, and the states of its cell at the time when it was first covered.
+/// A state of the chain, and the states of its piece at the time when it was first covered.
 struct Link<'a> {
     view: usize,
     point: &'a Point,
@@ -30,7 +31,7 @@ struct Link<'a> {
 }
 
 impl Link<'_> {
-    /// The worth of keeping the state out of a cell that `states` span. Few states keep out anything.
+    /// The worth of keeping the state out of a piece that `states` span. Few states keep out anything.
     fn worth(&self, states: usize) -> usize {
         (1 + states) * if self.is_root { ROOT_WEIGHT } else { 1 }
     }
@@ -46,7 +47,7 @@ pub(super) enum Refinement {
 }
 
 impl Search<'_> {
-    /// How many of `points` it takes for their cell to contain `point`.
+    /// How many of `points` it takes for their piece to contain `point`.
     fn needed_to_cover<'p>(
         &self,
         bounds: &Bounds,
@@ -54,27 +55,29 @@ impl Search<'_> {
         point: &Point,
         points: impl Iterator<Item = &'p Point>,
     ) -> Option<usize> {
-        let (shape, mut cell) = (&self.regions[view].shape, None::<Cell>);
-        let covers = |next: &Point| match &mut cell {
-            Some(cell) => cell.add(next, shape, bounds) && cell.contains(point, shape),
-            None => cell.insert(Cell::of(next, shape, bounds)).contains(point, shape),
+        let (shape, mut piece) = (&self.regions[view].shape, None::<Piece>);
+        let covers = |next: &Point| match &mut piece {
+            Some(piece) => piece.add(next, shape, bounds) && piece.contains(point, shape),
+            None => piece.insert(Piece::of(next, shape, bounds)).contains(point, shape),
         };
         points.into_iter().position(covers).map(|last| last + 1)
     }
 
-    fn chain<'s>(&'s self, failure: &'s [Sighting]) -> Vec<Link<'s>> {
+    fn chain<'s>(&'s self, failure: &'s [ViewPoint]) -> Vec<Link<'s>> {
         let (mut links, mut queue) = (Vec::new(), VecDeque::from([(failure, self.log.len())]));
         let mut followed = Vec::new();
-        while let Some((sightings, time)) = queue.pop_front().filter(|_| links.len() < MAX_LINKS) {
-            for (view, point) in sightings {
+        while let Some((points, time)) = queue.pop_front().filter(|_| links.len() < MAX_LINKS) {
+            for ViewPoint { view, point } in points {
                 let (region, key) = (&self.regions[*view], self.regions[*view].key(point));
                 let mut support: Vec<&Point> =
                     region.samples.iter().filter(|sample| region.key(sample) == key).collect();
                 let real = support.len();
                 let derived: Vec<usize> = (0..time)
-                    .filter(|&at| self.log[at].head.0 == *view && region.key(&self.log[at].head.1) == key)
+                    .filter(|&at| {
+                        self.log[at].head.view == *view && region.key(&self.log[at].head.point) == key
+                    })
                     .collect();
-                support.extend(derived.iter().map(|&at| &self.log[at].head.1));
+                support.extend(derived.iter().map(|&at| &self.log[at].head.point));
                 let needed = self
                     .needed_to_cover(&self.hints.bounds, *view, point, support.iter().copied())
                     .unwrap_or(0);
@@ -94,7 +97,7 @@ impl Search<'_> {
     }
 
     /// What to do next, if anything would have helped.
-    pub(super) fn refinement(&self, failure: &[Sighting]) -> Result<Option<Refinement>> {
+    pub(super) fn refinement(&self, failure: &[ViewPoint]) -> Result<Option<Refinement>> {
         let links = self.chain(failure);
         let distant = Bounds { distant: true, ..self.hints.bounds.clone() };
         let helped = links.iter().filter(|link| {
@@ -124,7 +127,7 @@ impl Search<'_> {
         };
         let mut scores: BTreeMap<Term, usize> = BTreeMap::new();
         for link in &links {
-            self.budget.check()?;
+            self.context.budget.check()?;
             let candidates: BTreeMap<Term, Test> = [from_program(link), comparisons(link)]
                 .concat()
                 .into_iter()

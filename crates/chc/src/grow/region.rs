@@ -1,4 +1,4 @@
-//! The states found so far in one view, as a union of cells.
+//! The states found so far in one view, as a union of pieces.
 
 use std::collections::BTreeMap;
 
@@ -6,13 +6,14 @@ use rustc_hash::FxHashSet;
 use sleepify_logic::{Op, Sort, Term, Var};
 use sleepify_program::View;
 
-use super::cell::{Bounds, Cell};
+use super::bounds::Bounds;
 use super::hints::Hints;
+use super::piece::Piece;
 use super::shape::{Point, Shape, Test};
 
 /// A view is split on this many of its Boolean variables at most.
 const MAX_BOOLEANS: usize = 12;
-/// Real states kept for later splits, besides those that made a cell grow.
+/// Real states kept for later splits, besides those that made a piece grow.
 const MAX_SAMPLES: usize = 250;
 
 pub(super) struct Region {
@@ -20,7 +21,7 @@ pub(super) struct Region {
     splits: Vec<Test>,
     /// How many of the splits are there for good.
     fixed: usize,
-    cells: BTreeMap<Vec<bool>, Cell>,
+    pieces: BTreeMap<Vec<bool>, Piece>,
     /// States that real runs have reached.
     pub(super) samples: Vec<Point>,
     sampled: FxHashSet<Point>,
@@ -43,7 +44,7 @@ impl Region {
             shape,
             fixed: splits.len(),
             splits,
-            cells: BTreeMap::new(),
+            pieces: BTreeMap::new(),
             samples: Vec::new(),
             sampled: FxHashSet::default(),
             defined: None,
@@ -51,26 +52,28 @@ impl Region {
     }
 
     pub(super) fn is_empty(&self) -> bool {
-        self.cells.is_empty()
+        self.pieces.is_empty()
     }
 
-    /// Which cell `point` belongs to.
+    /// Which piece `point` belongs to.
     pub(super) fn key(&self, point: &Point) -> Vec<bool> {
         self.splits.iter().map(|split| split.holds(point)).collect()
     }
 
     pub(super) fn contains(&self, point: &Point) -> bool {
-        self.cells.get(&self.key(point)).is_some_and(|cell| cell.contains(point, &self.shape))
+        self.pieces.get(&self.key(point)).is_some_and(|piece| piece.contains(point, &self.shape))
     }
 
     /// Covers `point`, and returns whether that took growing.
     pub(super) fn add(&mut self, point: &Point, bounds: &Bounds) -> bool {
         let key = self.key(point);
-        let grew = match self.cells.get_mut(&key) {
-            Some(cell) => cell.add(point, &self.shape, bounds),
-            None => self.cells.insert(key, Cell::of(point, &self.shape, bounds)).is_none(),
+        let grew = match self.pieces.get_mut(&key) {
+            Some(piece) => piece.add(point, &self.shape, bounds),
+            None => self.pieces.insert(key, Piece::of(point, &self.shape, bounds)).is_none(),
         };
-        self.defined.take_if(|_| grew);
+        if grew {
+            self.defined = None;
+        }
         grew
     }
 
@@ -87,19 +90,21 @@ impl Region {
     pub(super) fn restart(&mut self, atoms: &[Term], bounds: &Bounds) {
         self.splits.truncate(self.fixed);
         self.splits.extend(atoms.iter().filter_map(|&atom| self.shape.test(atom)));
-        (self.cells, self.defined) = Default::default();
+        (self.pieces, self.defined) = Default::default();
         let samples = std::mem::take(&mut self.samples);
-        samples.iter().for_each(|sample| _ = self.add(sample, bounds));
+        for sample in samples.iter() {
+            self.add(sample, bounds);
+        }
         self.samples = samples;
     }
 
     pub(super) fn formula(&mut self) -> Term {
-        let case = |(key, cell): (&Vec<bool>, &mut Cell)| {
+        let case = |(key, piece): (&Vec<bool>, &mut Piece)| {
             Term::all(self.splits.iter().zip(key).map(|(split, &value)| split.term.has_value(value)))
-                & cell.formula(&self.shape)
+                & piece.formula(&self.shape)
         };
-        let cases: Vec<Vec<Term>> = self.cells.iter_mut().map(case).map(Term::conjuncts).collect();
-        // Most facts hold in every cell. Stated once, they spare the solver a case split.
+        let cases: Vec<Vec<Term>> = self.pieces.iter_mut().map(case).map(Term::conjuncts).collect();
+        // Most facts hold in every piece. Stated once, they spare the solver a case split.
         let common: Vec<Term> = cases
             .iter()
             .take(1)

@@ -2,13 +2,13 @@
 
 use std::collections::BTreeSet;
 
-use sleepify_logic::{Linear, Op, Sort, Term, Value, Var};
+use sleepify_explore::{Code, Env};
+use sleepify_logic::{Linear, Op, Sort, Term, Var};
 use sleepify_program::View;
 
+use super::bounds::{MAX_MAGNITUDE, small};
 use super::hints::Hints;
 
-/// Larger numbers could overflow a difference.
-const MAX_MAGNITUDE: i64 = 1 << 60;
 const MAX_NUMBERS: usize = 48;
 
 /// One state, as measured.
@@ -61,8 +61,11 @@ impl Test {
     }
 }
 
-pub(super) fn small(value: &sleepify_logic::Integer) -> Option<i64> {
-    i64::try_from(value).ok().filter(|value| (-MAX_MAGNITUDE..=MAX_MAGNITUDE).contains(value))
+/// A point and the number of its view.
+#[derive(Clone)]
+pub(super) struct ViewPoint {
+    pub(super) view: usize,
+    pub(super) point: Point,
 }
 
 pub(super) struct Shape {
@@ -76,14 +79,14 @@ pub(super) struct Shape {
     close: BTreeSet<(usize, usize)>,
     /// The family of each number.
     pub(super) families: Vec<usize>,
-    /// The formulas that a cell keeps if they always hold, or never do.
+    /// The formulas that a piece keeps if they always hold, or never do.
     pub(super) facts: Vec<Test>,
 }
 
 impl Shape {
     pub(super) fn new(view: &View, parameters: &[Var], hints: &Hints) -> Self {
         let written =
-            hints.written.iter().filter(|(slot, at, _)| view.0[*slot].at == *at).map(|entry| entry.2);
+            hints.written.iter().filter(|write| view.0[write.slot].at == write.at).map(|write| write.cell);
         let in_view = |term: &Term| !term.mentions(|var| !parameters.contains(&var));
         let measured: Vec<Term> = parameters
             .iter()
@@ -93,10 +96,10 @@ impl Shape {
         let of_sort = |sort: Sort| measured.iter().copied().filter(move |term| term.sort() == sort);
         let numbers: Vec<Term> =
             std::iter::once(Term::int(0)).chain(of_sort(Sort::Int)).take(MAX_NUMBERS).collect();
-        let families = hints.kinship.families(&numbers);
+        let families = hints.families.of(&numbers);
         let pairs = (0..numbers.len()).flat_map(|j| (0..=j).map(move |i| (i, j)));
         let close =
-            pairs.filter(|&(i, j)| i == j || hints.kinship.are_close(numbers[i], numbers[j])).collect();
+            pairs.filter(|&(i, j)| i == j || hints.families.are_close(numbers[i], numbers[j])).collect();
         let mut shape =
             Self { numbers, families, close, reads: Vec::new(), truths: Vec::new(), facts: Vec::new() };
         for fact in of_sort(Sort::Bool).chain(hints.facts.iter().copied().filter(in_view)) {
@@ -106,7 +109,9 @@ impl Shape {
             let Some(test) = shape.test(fact) else { continue };
             match test.difference().filter(|_| *fact.op() == Op::Le) {
                 // A bound says more than the inequality would.
-                Some((i, j, _)) => _ = shape.close.insert((i.min(j), i.max(j))),
+                Some((i, j, _)) => {
+                    shape.close.insert((i.min(j), i.max(j)));
+                }
                 None if shape.facts.iter().all(|known| known.term != fact) => shape.facts.push(test),
                 None => {}
             }
@@ -149,14 +154,16 @@ impl Shape {
         self.numbers.iter().chain(&self.truths).copied()
     }
 
-    /// The point at which `measures`, which stand for [`Self::terms`], have these values.
-    pub(super) fn point(&self, measures: &[Term], value: &dyn Fn(Term) -> Option<Value>) -> Option<Point> {
+    /// The point at which [`Self::terms`] have the values of `measures`.
+    pub(super) fn point(&self, measures: &[Code], env: &mut Env) -> Option<Point> {
         let (numbers, truths) = measures.split_at(self.numbers.len());
-        let number = |&term: &Term| if let Value::Int(number) = value(term)? { small(&number) } else { None };
-        let truth = |&term: &Term| Some(value(term)? == Value::Bool(true));
+        let number = |code: &Code| {
+            code.eval(env).filter(|number| number.unsigned_abs() <= MAX_MAGNITUDE.unsigned_abs())
+        };
+        let numbers = numbers.iter().map(number).collect::<Option<_>>()?;
         Some(Point {
-            numbers: numbers.iter().map(number).collect::<Option<_>>()?,
-            truths: truths.iter().map(truth).collect::<Option<_>>()?,
+            numbers,
+            truths: truths.iter().map(|code| Some(code.eval(env)? != 0)).collect::<Option<_>>()?,
         })
     }
 }

@@ -1,83 +1,136 @@
-//! Which attempts the portfolio makes, and how much time each gets.
+//! Which attempts the portfolio makes, and with what share of the time each starts.
+//!
+//! Each thing that an attempt adds to the simplest one of its engine, such as a tracked thread or
+//! sleep flags, multiplies its work, and so halves its first share. From then on evidence decides.
 
-use sleepify_logic::Term;
 use sleepify_parser::Diagnostic;
 use sleepify_program::{Program, cells, path};
+use sleepify_proof::{Encoding, GhostState, Sleep, is_loop_free};
 use sleepify_rewrite::{Options, Order, Reduction};
 use sleepify_smt::HornSolver;
 
-use super::{Attempt, Engine, Settings, Strategy};
-use crate::{BugFinder, Encoding, Ghostly, Sleep};
+use super::{Attempt, Engine, Interleaving, Settings, Strategy, orders};
+use crate::BugFinder;
+
+/// The widest invariant that is tried unless one asks for more.
+const MAX_WIDTH: usize = 3;
 
 /// An attempt and its share of the time, relative to the others.
-pub(super) type Planned = (Attempt, f64);
-
-const PLAIN: Ghostly = Ghostly { counters: false, cells: false };
-const COUNTERS: Ghostly = Ghostly { counters: true, cells: false };
-const CELLS: Ghostly = Ghostly { counters: false, cells: true };
-
-/// Engine, width, order (none is unreduced), ghost state and share.
-const MENU: [(Engine, usize, Option<Order>, Ghostly, f64); 22] = [
-    (Engine::Grow, 1, None, COUNTERS, 6.0),
-    (Engine::Grow, 2, Some(Order::Sequential), PLAIN, 6.0),
-    (Engine::Grow, 2, None, PLAIN, 6.0),
-    (Engine::Grow, 1, Some(Order::Sequential), PLAIN, 4.0),
-    (Engine::Grow, 1, None, PLAIN, 2.0),
-    (Engine::Grow, 2, Some(Order::Rounds), PLAIN, 2.0),
-    (Engine::Grow, 1, Some(Order::Rounds), PLAIN, 1.0),
-    (Engine::Grow, 2, None, CELLS, 2.0),
-    (Engine::Grow, 1, None, CELLS, 0.3),
-    (Engine::Grow, 2, None, COUNTERS, 1.0),
-    (Engine::Grow, 2, Some(Order::Lockstep), PLAIN, 0.5),
-    (Engine::Horn, 1, None, PLAIN, 1.0),
-    (Engine::Horn, 1, None, COUNTERS, 0.5),
-    (Engine::Horn, 2, None, PLAIN, 0.7),
-    (Engine::Horn, 1, Some(Order::Sequential), PLAIN, 0.5),
-    (Engine::Horn, 2, Some(Order::Sequential), PLAIN, 0.7),
-    (Engine::Horn, 2, Some(Order::Lockstep), PLAIN, 0.1),
-    (Engine::Horn, 2, Some(Order::Rounds), PLAIN, 0.1),
-    (Engine::Grow, 2, Some(Order::Sequential), COUNTERS, 0.3),
-    (Engine::Grow, 3, None, PLAIN, 0.5),
-    (Engine::Grow, 3, Some(Order::Sequential), PLAIN, 0.3),
-    (Engine::Horn, 3, None, PLAIN, 0.1),
-];
-
-/// How many times its share an attempt gets if the program has what it is made for.
-const GOOD_FIT: f64 = 10.0;
-
-/// How the program uses its maps.
-struct Maps {
-    /// Some map with integer indices is written.
-    written: bool,
-    /// A loop reads cells of such a map that it does not write, so they carry data between threads.
-    consumed: bool,
-    /// A loop reads a map that nobody writes, so threads may compute the same from it.
-    traversed: bool,
+pub(super) struct Planned {
+    pub(super) attempt: Attempt,
+    pub(super) share: f64,
 }
 
-impl Maps {
-    fn of(program: &Program) -> Self {
-        let updates =
-            || program.steps().flat_map(|step| &step.action.updates).filter(|(var, _)| var.sort().is_map());
-        let (mut maps, stored) = (
-            Self { written: false, consumed: false, traversed: false },
-            cells(updates().map(|(_, &value)| value)),
-        );
-        for thread in &program.threads {
-            for (step, sources) in thread.steps.iter().zip(thread.sources()) {
-                let used: Vec<Term> =
-                    cells(step.action.terms()).into_iter().filter(|&cell| path(cell).is_some()).collect();
-                let distances = if used.is_empty() { continue } else { thread.distances(step.to) };
-                let repeats = sources.iter().any(|from| distances[from.0].is_some());
-                for cell in used {
-                    let is_written = cell.args()[0].mentions(|map| updates().any(|(var, _)| *var == map));
-                    maps.written |= is_written;
-                    maps.consumed |= repeats && is_written && !stored.contains(&cell);
-                    maps.traversed |= repeats && !is_written;
+struct Plan<'a> {
+    program: &'a Program,
+    settings: &'a Settings,
+    /// The only engine to use, if there is just one.
+    engine: Option<Engine>,
+    /// Whether the program has no synchronous statements.
+    is_reducible: bool,
+    planned: Vec<Planned>,
+}
+
+/// Whether a step writes a cell that has integer indices.
+fn writes_cells(program: &Program) -> bool {
+    let updates =
+        program.steps().flat_map(|step| &step.action.updates).filter(|(var, _)| var.sort().is_map());
+    cells(updates.map(|(_, &value)| value)).into_iter().any(|cell| path(cell).is_some())
+}
+
+impl Plan<'_> {
+    /// `halvings` of the full share.
+    fn add(&mut self, attempt: Attempt, halvings: usize) {
+        let is_wanted = match &attempt {
+            Attempt::Prove(strategy) => self.engine.is_none_or(|engine| engine == strategy.engine),
+            Attempt::Refute(_) => self.settings.refute,
+        };
+        if is_wanted && self.planned.iter().all(|known| known.attempt != attempt) {
+            self.planned.push(Planned { attempt, share: 0.5f64.powi(halvings as i32) });
+        }
+    }
+
+    /// The reductions to try, each with its halvings. `None` is no reduction.
+    fn orders(&self) -> Vec<(Option<Order>, usize)> {
+        let Settings { sleep, order, .. } = self.settings;
+        if !self.is_reducible || *sleep == Some(Sleep::Unreduced) {
+            return vec![(None, 0)];
+        }
+        if order.is_some() {
+            return vec![(order.clone(), 0)];
+        }
+        let mut orders = Vec::from_iter(sleep.is_none().then_some((None, 0)));
+        if sleep.is_some() || self.program.instance(2).len() > 1 {
+            orders.push((Some(Order::Sequential), 1));
+            if !is_loop_free(self.program) {
+                orders.push((Some(Order::Rounds), 2));
+            }
+            orders.push((Some(Order::Lockstep), 4));
+        }
+        orders
+    }
+
+    fn ghost_states(&self, engine: Engine) -> Vec<GhostState> {
+        let mut all = vec![GhostState::default()];
+        if self.settings.counters && self.program.has_templates() {
+            all.push(GhostState { counters: true, cells: false });
+        }
+        if engine == Engine::Grow && writes_cells(self.program) {
+            all.push(GhostState { counters: false, cells: true });
+        }
+        all
+    }
+
+    fn strategy(&self, engine: Engine, width: usize, order: Option<Order>, ghostly: GhostState) -> Strategy {
+        let sleep =
+            if order.is_some() { self.settings.sleep.unwrap_or(Sleep::Explicit) } else { Sleep::Unreduced };
+        let options = Options::new(order.unwrap_or_default(), self.settings.commutativity);
+        Strategy { engine, width, sleep, options, ghostly, product: None }
+    }
+
+    /// Attempts at an Ashcroft invariant of the threads as they are.
+    fn add_views(&mut self, engine: Engine, base: usize) {
+        let widest = if self.program.has_templates() { MAX_WIDTH } else { 1 };
+        let widths = self.settings.width.map_or(1..=widest, |width| width..=width);
+        for (wider, width) in widths.enumerate() {
+            for (order, for_order) in self.orders() {
+                for ghosts in self.ghost_states(engine) {
+                    // Each tracked thread multiplies the views by more than the one before, and flags multiply that.
+                    let for_width = wider * wider / 2 + wider / 2;
+                    let for_ghosts =
+                        usize::from(ghosts.cells) + if ghosts.counters { 2 * wider + for_order } else { 0 };
+                    let halvings = base
+                        + for_width
+                        + for_order
+                        + for_ghosts
+                        + if ghosts.cells { 2 * for_order } else { 0 };
+                    if halvings <= base + 5 {
+                        self.add(
+                            Attempt::Prove(self.strategy(engine, width, order.clone(), ghosts)),
+                            halvings,
+                        );
+                    }
                 }
             }
         }
-        maps
+    }
+
+    fn add_product(&mut self, engine: Engine, interleaving: Interleaving, halvings: usize) {
+        let is_reduced = self.is_reducible && self.program.threads.len() > 1 && self.settings.sleep.is_none();
+        let strategy =
+            self.strategy(engine, 1, is_reduced.then_some(Order::Sequential), GhostState::default());
+        self.add(Attempt::Prove(Strategy { product: Some(interleaving), ..strategy }), halvings);
+    }
+
+    /// Attempts on a fixed set of threads as one sequential program.
+    fn add_products(&mut self) {
+        if is_loop_free(self.program) {
+            self.add_product(
+                Engine::Paths,
+                Interleaving { schedule: orders::sequential(self.program), contextual: false },
+                0,
+            );
+        }
     }
 }
 
@@ -88,51 +141,36 @@ pub(super) fn attempts(
 ) -> Result<Vec<Planned>, Diagnostic> {
     // A program with synchronous statements is taken as it is, unless a reduction is asked for.
     let wants_reduction = settings.sleep.is_some_and(|sleep| sleep != Sleep::Unreduced);
-    let reducible = source.synchronous_step().is_none();
-    if wants_reduction && !reducible || reducible && matches!(settings.order, Some(Order::Ranks(_))) {
+    let is_reducible = source.synchronous_step().is_none();
+    if wants_reduction && !is_reducible || is_reducible && matches!(settings.order, Some(Order::Ranks(_))) {
         Reduction::new(
             source,
             &Options::new(settings.order.clone().unwrap_or_default(), settings.commutativity),
         )?;
     }
-    let plain =
-        Encoding::new(program, settings.width.unwrap_or(1), Sleep::Unreduced, &Options::default(), PLAIN)?;
+    let width = settings.width.unwrap_or(1);
+    let plain = Encoding::new(program, width, Sleep::Unreduced, &Options::default(), GhostState::default())?;
     let engine = if settings.solver == HornSolver::Z3 { settings.engine } else { Some(Engine::Horn) };
+    let fits_horn = plain.fits_horn_format();
     if engine == Some(Engine::Horn) {
-        plain.fits_horn_format()?;
+        fits_horn.clone()?;
     }
-    let maps = Maps::of(program);
+    if engine == Some(Engine::Paths) && (program.has_templates() || !is_loop_free(program)) {
+        return Err(Diagnostic::general("the engine `paths` takes neither loops nor templates")
+            .help("drop `--engine`"));
+    }
 
-    let mut planned: Vec<Planned> = Vec::new();
-    for (own_engine, width, order, ghostly, share) in MENU {
-        let fits = own_engine == Engine::Grow
-            && (ghostly.cells && maps.consumed || order == Some(Order::Rounds) && maps.traversed);
-        let sleep = match settings.sleep {
-            Some(sleep) => sleep,
-            None if reducible && (order.is_some() || settings.order.is_some()) => Sleep::Explicit,
-            None => Sleep::Unreduced,
-        };
-        let order =
-            settings.order.clone().or(order).filter(|_| sleep != Sleep::Unreduced).unwrap_or_default();
-        let attempt = Attempt::Prove(Strategy {
-            engine: own_engine,
-            width: settings.width.unwrap_or(if program.has_templates() { width } else { 1 }),
-            sleep,
-            options: Options::new(order, settings.commutativity),
-            ghostly: Ghostly {
-                counters: ghostly.counters && settings.counters && program.has_templates(),
-                cells: ghostly.cells && maps.written,
-            },
-        });
-        if engine.is_none_or(|engine| engine == own_engine)
-            && planned.iter().all(|(known, _)| *known != attempt)
-        {
-            planned.push((attempt, if fits { share * GOOD_FIT } else { share }));
-        }
+    let mut plan = Plan { program, settings, engine, is_reducible, planned: Vec::new() };
+    plan.add(Attempt::Refute(BugFinder::Random), 0);
+    let keeps_threads = !settings.shrink || settings.order.is_some() || wants_reduction;
+    if !program.has_templates() && (!keeps_threads || engine == Some(Engine::Paths)) {
+        plan.add_products();
     }
-    if settings.refute {
-        planned
-            .extend([(Attempt::Refute(BugFinder::Random), 10.0), (Attempt::Refute(BugFinder::Bounded), 1.5)]);
+    plan.add_views(Engine::Grow, 0);
+    // A Horn solver gives no evidence, and its process alone costs more than most searches.
+    if fits_horn.is_ok() {
+        plan.add_views(Engine::Horn, 3);
     }
-    Ok(planned)
+    plan.add(Attempt::Refute(BugFinder::Bounded), 2);
+    Ok(plan.planned)
 }

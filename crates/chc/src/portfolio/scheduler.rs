@@ -1,29 +1,42 @@
-//! Shares the cores among the attempts.
+//! Shares the cores and the memory among the attempts.
 //!
 //! Each attempt has a thread. All but `jobs` of them are paused, with their solvers, and those that
 //! have had the least time for their share run next. So no attempt can starve another, and none
-//! has to start again.
+//! has to start again. Near the limit on memory, the least promising ones are dropped.
 
 use std::sync::Arc;
 use std::sync::mpsc::{Sender, channel};
 use std::time::{Duration, Instant};
 
-use sleepify_smt::{Budget, Error};
+use sleepify_smt::{Budget, Error, own_memory};
 
 use super::plan::Planned;
-use super::{Attempt, Event, Outcome, Reason, Task, Verdict};
+use super::task::{Outcome, Readiness, Task};
+use super::{Attempt, Event, Reason, Verdict};
+use crate::engine::Evidence;
 
-const TICK: Duration = Duration::from_millis(10);
-/// An attempt counts as having run this long already, so that small shares also start late.
-const HEAD_START: f64 = 0.15;
+const TICK: Duration = Duration::from_millis(5);
+/// An attempt counts as having run this many seconds already, so that small shares also start late.
+const HEAD_START: f64 = 0.02;
+/// What a setback does to an attempt's share of the time to come, and the least that is left.
+const SETBACK: f64 = 0.6;
+const LEAST_SHARE: f64 = 1.0 / 64.0;
+const SUCCESS: f64 = 50.0;
 /// How long the bug search goes on alone when the user has narrowed the search for a proof.
 const LAST_LOOK: Duration = Duration::from_secs(3);
 const WIND_DOWN: Duration = Duration::from_millis(300);
 const STACK_BYTES: usize = 32 << 20;
+/// Beyond these parts of the memory, no attempt starts, and attempts are dropped.
+const CROWDED: f64 = 0.6;
+const FULL: f64 = 0.8;
+/// How long a dropped attempt gets to free its memory before the next one goes.
+const RELIEF: Duration = Duration::from_millis(50);
+const OUT_OF_MEMORY: &str = "dropped for lack of memory";
 
 enum Message {
-    Reweigh(f64),
-    Ended(Outcome),
+    Ready(sleepify_smt::Result<Readiness>),
+    Evidence(usize, Evidence),
+    Ended(usize, Outcome),
 }
 
 struct Runner<'a> {
@@ -33,8 +46,25 @@ struct Runner<'a> {
     spent: Duration,
     /// The time it has had, divided by its share at the time.
     debt: f64,
+    /// What its solvers held when it last ran.
+    solver_memory: u64,
     started: bool,
     outcome: Option<Outcome>,
+}
+
+struct Scheduler<'a> {
+    task: &'a Arc<Task>,
+    runners: Vec<Runner<'a>>,
+    sender: Sender<Message>,
+    observer: &'a mut dyn FnMut(Event),
+    /// The part of the memory that is in use.
+    load: f64,
+    last_drop: Option<Instant>,
+}
+
+fn spawn(work: impl FnOnce() + Send + 'static) -> Result<(), Error> {
+    let thread = std::thread::Builder::new().stack_size(STACK_BYTES).spawn(work);
+    thread.map(drop).map_err(|error| Error::Failed(format!("cannot start a thread: {error}")))
 }
 
 impl Runner<'_> {
@@ -42,88 +72,174 @@ impl Runner<'_> {
         matches!(self.attempt, Attempt::Prove(_))
     }
 
-    /// Lets the attempt run, in a new thread the first time.
-    fn resume(&mut self, number: usize, task: &Arc<Task>, sender: &Sender<(usize, Message)>) {
-        self.budget.set_paused(false);
-        if std::mem::replace(&mut self.started, true) {
+    fn is_alive(&self) -> bool {
+        self.started && self.outcome.is_none()
+    }
+}
+
+impl Scheduler<'_> {
+    /// Lets an attempt run, in a new thread the first time.
+    fn resume(&mut self, at: usize) {
+        let runner = &mut self.runners[at];
+        runner.budget.set_paused(false);
+        if std::mem::replace(&mut runner.started, true) {
             return;
         }
-        let (task, attempt, budget, sender) =
-            (Arc::clone(task), self.attempt.clone(), self.budget.clone(), sender.clone());
+        let (task, attempt, budget) = (Arc::clone(self.task), runner.attempt.clone(), runner.budget.clone());
+        let sender = self.sender.clone();
+        // The receiver is gone once there is a verdict.
         let work = move || {
             let outcome = task
-                .attempt(&attempt, &budget, &|factor| _ = sender.send((number, Message::Reweigh(factor))));
-            _ = sender.send((number, Message::Ended(outcome)));
+                .attempt(&attempt, &budget, &|evidence| drop(sender.send(Message::Evidence(at, evidence))));
+            drop(sender.send(Message::Ended(at, outcome)));
         };
-        if let Err(error) = std::thread::Builder::new().stack_size(STACK_BYTES).spawn(work) {
-            self.outcome = Some(Outcome::Failed(Error::Failed(format!("cannot start a thread: {error}"))));
+        runner.outcome = spawn(work).err().map(Outcome::Failed);
+    }
+
+    /// Pauses and resumes attempts, and returns those that run now.
+    fn assign_cores(&mut self) -> Vec<usize> {
+        let has_room = self.load < CROWDED || !self.runners.iter().any(Runner::is_alive);
+        let is_eligible = |runner: &Runner| runner.outcome.is_none() && (runner.started || has_room);
+        let mut running: Vec<usize> =
+            (0..self.runners.len()).filter(|&at| is_eligible(&self.runners[at])).collect();
+        running.sort_by(|&a, &b| self.runners[a].debt.total_cmp(&self.runners[b].debt));
+        for at in running.split_off(self.task.settings.jobs.max(1).min(running.len())) {
+            self.runners[at].budget.set_paused(true);
+        }
+        for &at in &running {
+            self.resume(at);
+        }
+        (self.observer)(Event::Running(
+            &running.iter().map(|&at| self.runners[at].attempt).collect::<Vec<_>>(),
+        ));
+        running
+    }
+
+    fn end(&mut self, at: usize, outcome: Outcome) {
+        let runner = &mut self.runners[at];
+        if runner.outcome.is_none() {
+            (self.observer)(Event::Ended(runner.attempt, runner.spent, &describe(&outcome)));
+            (runner.outcome, runner.solver_memory) = (Some(outcome), 0);
+            runner.budget.cancel();
+        }
+    }
+
+    /// Near the limit, drops the attempt that promises least for the memory that it holds.
+    fn limit_memory(&mut self, running: &[usize]) {
+        for &at in running {
+            self.runners[at].solver_memory = self.runners[at].budget.solver_memory();
+        }
+        let (own, solvers) =
+            (own_memory(), self.runners.iter().map(|runner| runner.solver_memory).sum::<u64>());
+        self.load =
+            (own + solvers + self.task.budget.solver_memory()) as f64 / self.task.settings.memory as f64;
+        if self.load < FULL || self.load < 0.95 && self.last_drop.is_some_and(|time| time.elapsed() < RELIEF)
+        {
+            return;
+        }
+        // This process's own memory is put down to the attempts by the time that they have had.
+        let total: f64 = self.runners.iter().map(|runner| runner.spent.as_secs_f64()).sum();
+        let waste = |runner: &Runner| {
+            (runner.solver_memory as f64 + own as f64 * runner.spent.as_secs_f64() / total) / runner.share
+        };
+        let alive = (0..self.runners.len()).filter(|&at| self.runners[at].is_alive());
+        let worst = alive.max_by(|&a, &b| waste(&self.runners[a]).total_cmp(&waste(&self.runners[b])));
+        // With none alive, there is no room for one to start either.
+        for at in worst.map_or(0..self.runners.len(), |worst| worst..worst + 1) {
+            self.end(at, Outcome::Inconclusive(OUT_OF_MEMORY.to_owned()));
+        }
+        self.last_drop = Some(Instant::now());
+    }
+
+    /// Whether only the bug search is left, and should not take all the remaining time.
+    fn is_nearly_over(&self) -> bool {
+        let settings = &self.task.settings;
+        let has_failed = |runner: &Runner| matches!(runner.outcome, Some(Outcome::Failed(_)));
+        self.runners.iter().all(|runner| !runner.is_prover() || runner.outcome.is_some())
+            && (settings.width.is_some() || settings.sleep.is_some() || self.runners.iter().any(has_failed))
+    }
+
+    fn report(&mut self, readiness: &Readiness) {
+        if readiness.is_vacuous {
+            (self.observer)(Event::Vacuous);
+        }
+        if let Some(error) = readiness.broken_yices.as_ref().filter(|error| **error != Error::Stopped) {
+            (self.observer)(Event::WithoutYices(error));
         }
     }
 }
 
-pub(super) fn run(
-    task: &Arc<Task>,
-    planned: &[Planned],
-    budget: &Budget,
-    observer: &mut dyn FnMut(Event),
-) -> Verdict {
-    let mut runners = Vec::new();
-    for &(ref attempt, share) in planned {
-        let (budget, debt) = (Budget::until(budget.deadline()), HEAD_START / share);
-        runners.push(Runner {
-            attempt,
-            share,
-            budget,
-            spent: Duration::ZERO,
-            debt,
-            started: false,
-            outcome: None,
-        });
+pub(super) fn run(task: &Arc<Task>, planned: &[Planned], observer: &mut dyn FnMut(Event)) -> Verdict {
+    let runners = planned.iter().map(|Planned { attempt, share }| Runner {
+        attempt,
+        share: *share,
+        budget: task.budget.unpausable(),
+        spent: Duration::ZERO,
+        debt: HEAD_START / share,
+        solver_memory: 0,
+        started: false,
+        outcome: None,
+    });
+    let (sender, messages) = channel();
+    let (shared, ready) = (Arc::clone(task), sender.clone());
+    if let Err(error) = spawn(move || drop(ready.send(Message::Ready(shared.prepare())))) {
+        return Verdict::Failed(error);
     }
-    let narrowed = task.settings.width.is_some() || task.settings.sleep.is_some();
-    let (mut deadline, (sender, messages)) = (budget.deadline(), channel());
-    let verdict = loop {
-        let mut waiting: Vec<usize> =
-            (0..runners.len()).filter(|&at| runners[at].outcome.is_none()).collect();
-        if waiting.is_empty() || Instant::now() >= deadline {
-            break without_verdict(&runners);
-        }
-        let has_failed = |runner: &Runner| matches!(runner.outcome, Some(Outcome::Failed(_)));
-        if waiting.iter().all(|&at| !runners[at].is_prover()) && (narrowed || runners.iter().any(has_failed))
-        {
+    let mut scheduler =
+        Scheduler { task, runners: runners.collect(), sender, observer, load: 0.0, last_drop: None };
+    let (mut deadline, mut is_ready, mut verdict) = (task.budget.deadline(), false, None);
+    // No verdict counts before Z3 has been seen to work. That ends by the deadline too.
+    while !is_ready
+        || verdict.is_none()
+            && Instant::now() < deadline
+            && scheduler.runners.iter().any(|runner| runner.outcome.is_none())
+    {
+        if scheduler.is_nearly_over() {
             deadline = deadline.min(Instant::now() + LAST_LOOK);
         }
-        waiting.sort_by(|&a, &b| runners[a].debt.total_cmp(&runners[b].debt));
-        let (running, paused) = waiting.split_at(task.settings.jobs.clamp(1, waiting.len()));
-        paused.iter().for_each(|&at| runners[at].budget.set_paused(true));
-        running.iter().for_each(|&at| runners[at].resume(at, task, &sender));
-        observer(Event::Running(&running.iter().map(|&at| runners[at].attempt).collect::<Vec<_>>()));
-
+        let running = if verdict.is_none() { scheduler.assign_cores() } else { Vec::new() };
         let before = Instant::now();
         let message = messages.recv_timeout(TICK);
-        for &at in running {
-            runners[at].spent += before.elapsed();
-            runners[at].debt += before.elapsed().as_secs_f64() / runners[at].share;
+        for &at in &running {
+            let runner = &mut scheduler.runners[at];
+            runner.spent += before.elapsed();
+            runner.debt += before.elapsed().as_secs_f64() / runner.share;
         }
         match message {
-            Ok((at, Message::Reweigh(factor))) => runners[at].share *= factor,
-            Ok((at, Message::Ended(outcome))) => {
-                observer(Event::Ended(runners[at].attempt, runners[at].spent, &describe(&outcome)));
-                if let Outcome::Decided(verdict) = outcome {
-                    runners.remove(at);
-                    break verdict;
+            Ok(Message::Ready(readiness)) => {
+                is_ready = true;
+                match readiness {
+                    Ok(readiness) => scheduler.report(&readiness),
+                    Err(Error::Stopped) => verdict = Some(Verdict::Unknown(Reason::Timeout)),
+                    Err(error) => verdict = Some(Verdict::Failed(error)),
                 }
-                runners[at].outcome = Some(outcome);
             }
-            Err(_) => {}
+            Ok(Message::Evidence(at, evidence)) => {
+                let share = &mut scheduler.runners[at].share;
+                *share = if evidence == Evidence::Success {
+                    SUCCESS
+                } else {
+                    (*share * SETBACK).max(share.min(LEAST_SHARE))
+                };
+            }
+            Ok(Message::Ended(at, Outcome::Decided(decided))) => {
+                let what = if matches!(decided, Verdict::Safe(_)) { "proved" } else { "found a failing run" };
+                scheduler.end(at, Outcome::Exhausted(what.to_owned()));
+                verdict = verdict.or(Some(decided));
+            }
+            Ok(Message::Ended(at, outcome)) => scheduler.end(at, outcome),
+            Err(_) => scheduler.limit_memory(&running),
         }
-    };
-    for runner in runners.iter().filter(|runner| runner.started && runner.outcome.is_none()) {
-        runner.budget.cancel();
-        observer(Event::Ended(runner.attempt, runner.spent, "stopped"));
+    }
+    let verdict = verdict.unwrap_or_else(|| without_verdict(&scheduler.runners));
+    for at in 0..scheduler.runners.len() {
+        if scheduler.runners[at].is_alive() {
+            scheduler.end(at, Outcome::Inconclusive("stopped".to_owned()));
+        }
     }
     // The solvers are dead. A thread that is in the middle of a long computation ends on its own.
-    drop(sender);
+    task.budget.cancel();
+    drop(scheduler);
     let patience = Instant::now() + WIND_DOWN;
     while messages.recv_timeout(patience.saturating_duration_since(Instant::now())).is_ok() {}
     verdict
@@ -131,8 +247,7 @@ pub(super) fn run(
 
 fn describe(outcome: &Outcome) -> String {
     match outcome {
-        Outcome::Decided(Verdict::Safe(_)) => "proved".to_owned(),
-        Outcome::Decided(_) => "found a failing run".to_owned(),
+        Outcome::Decided(_) => "decided".to_owned(),
         Outcome::Exhausted(reason) | Outcome::Inconclusive(reason) => reason.clone(),
         Outcome::Failed(error) => error.to_string(),
     }
@@ -140,23 +255,26 @@ fn describe(outcome: &Outcome) -> String {
 
 /// What to say when no attempt has decided.
 fn without_verdict(runners: &[Runner]) -> Verdict {
-    let (mut widths, mut doubt, mut failure, mut is_unfinished) = (Vec::new(), None, None, false);
+    let (mut widths, mut doubts, mut failure, mut is_unfinished) = (Vec::new(), Vec::new(), None, false);
     for runner in runners {
         let Attempt::Prove(strategy) = runner.attempt else { continue };
         match &runner.outcome {
             None | Some(Outcome::Failed(Error::Stopped)) => is_unfinished = true,
             Some(Outcome::Failed(error)) => failure = Some(error.clone()),
-            Some(Outcome::Inconclusive(reason)) => doubt = doubt.or(Some(reason.clone())),
+            Some(Outcome::Inconclusive(reason)) => doubts.push(reason.clone()),
             Some(_) => widths.push(strategy.width),
         }
     }
     widths.sort_unstable();
     widths.dedup();
-    match (failure, doubt) {
+    match (failure, doubts.first()) {
         (Some(error), _) if widths.is_empty() => Verdict::Failed(error),
         (Some(error), _) => Verdict::Unknown(Reason::Inconclusive(error.to_string())),
         (None, _) if is_unfinished => Verdict::Unknown(Reason::Timeout),
-        (None, Some(reason)) if widths.is_empty() => Verdict::Unknown(Reason::Inconclusive(reason)),
+        _ if doubts.iter().any(|doubt| doubt == OUT_OF_MEMORY) => {
+            Verdict::Unknown(Reason::Inconclusive("out of memory; a larger --memory may help".to_owned()))
+        }
+        (None, Some(reason)) if widths.is_empty() => Verdict::Unknown(Reason::Inconclusive(reason.clone())),
         _ => Verdict::Unknown(Reason::NoInvariant(widths)),
     }
 }

@@ -32,7 +32,9 @@ pub fn cubicle(
     out.line(comment(&format!("Threads: {}.", program.describe_threads())));
     let mut body = Lines::default();
     safety(&translator, &mut body)?;
-    subject.iter().for_each(|subject| invariant(&translator, &mut body, subject));
+    for subject in subject.iter() {
+        invariant(&translator, &mut body, subject);
+    }
     for thread in model.program.thread_ids() {
         for (number, step) in model.program[thread].steps.iter().enumerate() {
             transition(&translator, &mut body, thread, number, step).map_err(refuse(Some(step.span)))?;

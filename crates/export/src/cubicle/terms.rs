@@ -40,7 +40,9 @@ fn legalise(name: &str) -> String {
 fn split(term: Term) -> Result<Option<(Term, [Term; 2])>> {
     let mut conditions = Vec::new();
     term.visit(&mut |part| {
-        conditions.extend((*part.op() == Op::Ite).then_some(part));
+        if *part.op() == Op::Ite {
+            conditions.push(part);
+        }
         true
     });
     if conditions.len() > MAX_CONDITIONS {

@@ -39,7 +39,9 @@ impl Path {
 
     /// The values of `self` where `selector` holds, and else those of `other`.
     fn select(mut self, selector: Term, other: &Path, condition: Term) -> Path {
-        other.values.keys().for_each(|&var| _ = self.values.entry(var).or_insert_with(|| var.term()));
+        for &var in other.values.keys() {
+            self.values.entry(var).or_insert_with(|| var.term());
+        }
         for (var, value) in &mut self.values {
             *value = selector.ite(*value, other.values.get(var).copied().unwrap_or_else(|| var.term()));
         }

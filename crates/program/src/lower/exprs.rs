@@ -150,7 +150,9 @@ impl<'t> Translator<'t> {
             return Ok(var);
         }
         if let Some(&var) = self.locals.and_then(|locals| locals.get(name)) {
-            self.hiding.extend(shared.contains_key(name).then_some((var, span)));
+            if shared.contains_key(name) {
+                self.hiding.push((var, span));
+            }
             return Ok(var);
         }
         match shared.get(name) {

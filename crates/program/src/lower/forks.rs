@@ -96,7 +96,9 @@ impl<'a> Spawner<'_, 'a> {
             self.forks.globals.push((pending, Some(Term::int(0))));
             (self.pending, self.forks.nothing_pending) = (Some(pending), Some(none));
             let postconditions = self.bodies.iter_mut().flat_map(|body| &mut body.postconditions);
-            postconditions.for_each(|clause| clause.condition = none.implies(clause.condition));
+            for clause in postconditions {
+                clause.condition = none.implies(clause.condition);
+            }
         }
     }
 

@@ -91,7 +91,9 @@ pub(super) fn build(body: &Body) -> Result<Graph> {
 
     // Steps and locations are numbered in the order of the source.
     let mut graph = Graph { locations: Vec::new(), steps: Vec::new(), drafts: vec![None; body.drafts.len()] };
-    targets.keys().enumerate().for_each(|(number, draft)| graph.drafts[draft.0] = Some(StepId(number)));
+    for (number, draft) in targets.keys().enumerate() {
+        graph.drafts[draft.0] = Some(StepId(number));
+    }
     let mut numbers: FxHashMap<&Closure, LocationId> = FxHashMap::default();
     for closure in std::iter::once(&entry).chain(targets.values()) {
         numbers.entry(closure).or_insert_with(|| {
@@ -117,6 +119,8 @@ pub(super) fn build(body: &Body) -> Result<Graph> {
             graph.locations[at.0].labels.push(body.labels[label.0].clone());
         }
     }
-    graph.locations.iter_mut().for_each(|location| location.labels.sort());
+    for location in graph.locations.iter_mut() {
+        location.labels.sort();
+    }
     Ok(graph)
 }

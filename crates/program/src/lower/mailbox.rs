@@ -150,6 +150,7 @@ impl Mailbox {
         if let Some(joining) = &self.joining {
             let ticket = next.map(|next| {
                 let ticket = body.new_local("", "ticket", Sort::Int);
+                body.ticket = Some(ticket);
                 start.updates.insert(ticket, next);
                 ticket.term()
             });

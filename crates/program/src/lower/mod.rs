@@ -130,8 +130,10 @@ fn build(in_force: &InForce, roles: &Roles, dialect: Dialect) -> Result<Reading>
         threads: Vec::new(),
         names: declarations.names.take(),
     };
-    let mut outlines = Vec::new();
+    let (mut outlines, mut plumbing) =
+        (Vec::new(), Vec::from_iter(forks.globals.iter().map(|(var, _)| *var)));
     for body in bodies {
+        plumbing.extend(body.ticket);
         let (thread, outline) = finish(body)?;
         program.threads.push(thread);
         outlines.push(outline);
@@ -144,6 +146,7 @@ fn build(in_force: &InForce, roles: &Roles, dialect: Dialect) -> Result<Reading>
     let outline = Outline {
         threads: outlines,
         new_globals: forks.globals,
+        plumbing,
         nothing_pending: forks.nothing_pending,
         superseded: roots.superseded.clone(),
         inferred: roots.inferred,

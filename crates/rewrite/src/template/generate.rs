@@ -74,7 +74,9 @@ impl<'a> Writer<'a> {
             if let Item::Goto(labels) = item
                 && !self.is_return(labels)
             {
-                labels.iter().for_each(|&label| _ = self.label(label));
+                for &label in labels.iter() {
+                    self.label(label);
+                }
             }
         });
         let mut comments = Comments { within: replaced, rest: self.text.comments(replaced) };

@@ -44,7 +44,9 @@ impl<'a> Writer<'a> {
             .next()
             .and_then(|first| self.text.indent(first.start))
             .map_or(format!("{outer}{}", self.text.unit), str::to_owned);
-        body.locals.iter().for_each(|local| _ = self.own_line(local.span.start, &inner, &sites));
+        for local in body.locals.iter() {
+            self.own_line(local.span.start, &inner, &sites);
+        }
         self.statements(&body.block, &inner, &mut sites);
         self.own_line(body.block.span.end - 1, outer, &sites);
         // A call inside an `atomic` block that stays as it is needs no locals here.
@@ -57,7 +59,9 @@ impl<'a> Writer<'a> {
         );
         for (local, uses) in &self.own().hiding {
             if let Some(name) = self.names.renamed.get(local).cloned() {
-                uses.iter().for_each(|&span| self.edits.replace(self.name_within(span), &name));
+                for &span in uses.iter() {
+                    self.edits.replace(self.name_within(span), &name);
+                }
             }
         }
     }
@@ -278,7 +282,9 @@ impl<'a> Writer<'a> {
             Some(Else::If(next)) if test.is_empty() => _ = self.statement(next, indent, sites),
             Some(Else::If(next)) => {
                 self.edits.insert(next.span.start, format!("{{{}\n{inner}", test.render(&inner, unit)));
-                self.text.line_starts(next.span).into_iter().for_each(|at| self.edits.insert(at, unit));
+                for at in self.text.line_starts(next.span) {
+                    self.edits.insert(at, unit);
+                }
                 sites.shift.push_str(unit);
                 self.statement(next, &inner, sites);
                 sites.shift.truncate(sites.shift.len() - unit.len());

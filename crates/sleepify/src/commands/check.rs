@@ -25,8 +25,11 @@ pub fn run(args: &Check) -> Exit {
     let cores = std::thread::available_parallelism().map_or(1, usize::from);
     std::thread::scope(|scope| {
         // If a helper cannot start, this thread does its share.
-        (1..cores.min(MAX_THREADS).min(args.files.len()))
-            .for_each(|_| _ = std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, work));
+        for _ in 1..cores.min(MAX_THREADS).min(args.files.len()) {
+            if std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, work).is_err() {
+                break;
+            }
+        }
         work();
     });
     let report = |result: Result<String>| {

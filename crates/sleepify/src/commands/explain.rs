@@ -18,7 +18,9 @@ pub fn run(args: &Explain) -> Result<()> {
     let reduction =
         Reduction::new(&program, &args.reduce.options()).map_err(|error| input.failure(&error))?;
     let mut text = format!("threads: {}\n", program.describe_threads());
-    program.thread_ids().for_each(|thread| text += &locations(&program, &reduction, thread, &input.source));
+    for thread in program.thread_ids() {
+        text += &locations(&program, &reduction, thread, &input.source);
+    }
     text += &pairs(&program, &reduction, &input.source, &SourceNames::new(&program, &outline));
     output::print(text)
 }

@@ -6,10 +6,12 @@ mod instrument;
 mod manual;
 mod verify;
 
+use std::path::PathBuf;
+
 use sleepify_chc::Sleep;
 use sleepify_logic::{Op, Term};
 use sleepify_parser::Diagnostic;
-use sleepify_smt::{Z3_VERSION, install_z3};
+use sleepify_smt::{YICES_VERSION, Z3_VERSION, install_yices, install_z3};
 
 use crate::args::{Chc, Command, Fmt};
 use crate::failure::{Exit, Failure, Result};
@@ -79,10 +81,16 @@ fn is_nonlinear(term: Term) -> bool {
 
 fn setup() -> Result<()> {
     signals::forward_to_solvers()?;
-    let (path, is_new) = install_z3().map_err(|error| Failure::system(error.to_string()))?;
-    output::print(format!(
-        "Z3 {Z3_VERSION} is {} installed at {}\n",
-        if is_new { "now" } else { "already" },
-        path.display()
-    ))
+    let say = |solver: &str, version: &str, (path, is_new): (PathBuf, bool)| {
+        let when = if is_new { "now" } else { "already" };
+        format!("{solver} {version} is {when} installed at {}", path.display())
+    };
+    let z3 = install_z3().map_err(|error| Failure::system(error.to_string()))?;
+    output::print(say("Z3", Z3_VERSION, z3) + "\n")?;
+    // Scripts read Z3's path from the output, so what is optional goes to stderr.
+    output::note(
+        &install_yices()
+            .map_or_else(|error| format!("note: {error}"), |yices| say("Yices", YICES_VERSION, yices)),
+    );
+    Ok(())
 }

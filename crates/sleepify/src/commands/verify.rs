@@ -13,6 +13,7 @@ use crate::failure::{Exit, Failure, Result};
 use crate::input::{Input, display_name};
 use crate::progress::Progress;
 use crate::report::{Finding, Report};
+use crate::restart::Resumption;
 use crate::trace::Trace;
 use crate::{output, signals};
 
@@ -24,8 +25,11 @@ pub fn run(args: &Verify) -> Result<Exit> {
         ));
     }
     signals::forward_to_solvers()?;
-    let mut exit = Exit::Done;
-    for path in &args.files {
+    let Resumption { files_done, mut exit } = Resumption::from_environment();
+    for (at, path) in args.files.iter().enumerate().skip(files_done) {
+        if at > files_done {
+            Resumption { files_done: at, exit }.restart_if_grown(args.memory);
+        }
         let started = Instant::now();
         let report = examine(args, path).unwrap_or_else(|failure| Report {
             program: None,
@@ -48,7 +52,7 @@ pub fn run(args: &Verify) -> Result<Exit> {
 
 fn settings(args: &Verify) -> Settings {
     let (search, mut settings) = (&args.search, Settings::default());
-    settings.timeout = args.timeout;
+    (settings.timeout, settings.memory) = (args.timeout, args.memory);
     settings.jobs = args.jobs.map_or(settings.jobs, usize::from);
     (settings.width, settings.sleep, settings.engine, settings.solver) =
         (search.width, search.encoding, search.engine, search.solver);
@@ -73,6 +77,7 @@ fn examine(args: &Verify, path: &Path) -> Result<Report> {
             vacuous = true;
             input.warn_vacuous();
         }
+        Event::WithoutYices(error) => output::note(&format!("warning: going on with Z3 alone: {error}")),
         Event::Running(attempts) => progress.show(attempts),
         Event::Ended(attempt, time, outcome) if args.verbose => {
             progress.clear();
@@ -97,7 +102,7 @@ fn examine(args: &Verify, path: &Path) -> Result<Report> {
             });
             Finding::Safe(proof, text)
         }
-        Verdict::Unsafe(bug) => Finding::Unsafe(Trace::new(&bug, &program, &input.source, &names)),
+        Verdict::Unsafe(bug) => Finding::Unsafe(Trace::new(&bug, &program, &outline, &input.source, &names)),
         Verdict::Unknown(reason) => Finding::Unknown(reason),
         Verdict::Failed(error) => Finding::Error(Failure::system(format!("{}: {error}", input.name))),
     };

@@ -5,7 +5,7 @@ use sleepify_parser::{Diagnostic, Source};
 use sleepify_program::{LocationId, ThreadId, in_slot};
 use sleepify_smt::{Application, Clause, Horn, Predicate};
 
-use super::crowd::{Member, Origin, arguments, without};
+use super::members::{Member, Origin, arguments, without};
 use super::{Encoding, MAX_CLAUSES, too_many_clauses};
 
 struct Publisher<'a> {
@@ -38,7 +38,9 @@ impl Encoding {
                 .extend(control.chain(self.program[thread].locals.iter().map(|&local| in_slot(local, slot))));
         }
         publisher.tracked_threads();
-        self.templates().for_each(|(thread, first, end)| publisher.interference(thread, first, end));
+        for (thread, first, end) in self.templates() {
+            publisher.interference(thread, first, end);
+        }
 
         let names: Vec<&str> = publisher.parameters.iter().map(|parameter| parameter.name()).collect();
         let predicate = Predicate {
@@ -56,7 +58,7 @@ impl Publisher<'_> {
             .map(|(name, sort)| in_slot(Var::new(name, sort, thread.scope()), slot))
     }
 
-    fn crowd(&self, threads: &[ThreadId]) -> Vec<Member> {
+    fn members(&self, threads: &[ThreadId]) -> Vec<Member> {
         let member = |(slot, &thread): (usize, &ThreadId)| {
             let [pc, asleep] = self.control(thread, slot).map(Var::term);
             Member { thread, pc, asleep: asleep & Term::bool(self.encoding.explicit) }
@@ -64,8 +66,8 @@ impl Publisher<'_> {
         threads.iter().enumerate().map(member).collect()
     }
 
-    fn invariant(&self, crowd: &[Member], chosen: &[usize], mut updates: Substitution) -> Application {
-        for (slot, member) in crowd.iter().enumerate() {
+    fn invariant(&self, members: &[Member], chosen: &[usize], mut updates: Substitution) -> Application {
+        for (slot, member) in members.iter().enumerate() {
             updates.extend(self.control(member.thread, slot).into_iter().zip([member.pc, member.asleep]));
         }
         Application { predicate: 0, arguments: arguments(&self.parameters, chosen, &updates) }
@@ -76,56 +78,57 @@ impl Publisher<'_> {
         self.clauses.push(Clause { premises: premises.to_vec(), constraint, head, comment });
     }
 
-    fn steps(&mut self, crowd: &[Member], mover: usize, premises: &[Application], chosen: &[usize]) {
-        let (encoding, thread) = (self.encoding, crowd[mover].thread);
+    fn steps(&mut self, members: &[Member], mover: usize, premises: &[Application], chosen: &[usize]) {
+        let (encoding, thread) = (self.encoding, members[mover].thread);
         for (from, step) in encoding.program[thread].edges() {
-            let effect = encoding.effect(crowd, mover, from, step);
+            let effect = encoding.effect(members, mover, from, step);
             let origin = if chosen.contains(&mover) {
                 Origin::Step(thread, step)
             } else {
                 Origin::Interference(thread, step)
             };
-            let head = self.invariant(&effect.crowd, chosen, effect.updates);
-            self.add(premises, encoding.ids(crowd) & effect.guard, Some(head), origin);
+            let head = self.invariant(&effect.members, chosen, effect.updates);
+            self.add(premises, encoding.ids(members) & effect.guard, Some(head), origin);
         }
     }
 
     /// The clauses for initiation, inductivity and safety.
     fn tracked_threads(&mut self) {
-        let (encoding, crowd) = (self.encoding, self.crowd(&self.encoding.slots));
-        let all: Vec<usize> = (0..crowd.len()).collect();
+        let (encoding, members) = (self.encoding, self.members(&self.encoding.slots));
+        let all: Vec<usize> = (0..members.len()).collect();
         let at_entry =
             |member: &Member| Member { pc: LocationId::ENTRY.term(), asleep: Term::bool(false), ..*member };
-        let (condition, counters) = encoding.start(&crowd);
-        let head = self.invariant(&crowd.iter().map(at_entry).collect::<Vec<_>>(), &all, counters);
-        self.add(&[], condition & encoding.ids(&crowd), Some(head), Origin::Initial);
-        let premises = [self.invariant(&crowd, &all, Substitution::new())];
-        all.iter().for_each(|&mover| self.steps(&crowd, mover, &premises, &all));
-        encoding
-            .failures(&crowd)
-            .into_iter()
-            .for_each(|(condition, origin)| self.add(&premises, condition, None, origin));
+        let (condition, counters) = encoding.start(&members);
+        let head = self.invariant(&members.iter().map(at_entry).collect::<Vec<_>>(), &all, counters);
+        self.add(&[], condition & encoding.ids(&members), Some(head), Origin::Initial);
+        let premises = [self.invariant(&members, &all, Substitution::new())];
+        for &mover in all.iter() {
+            self.steps(&members, mover, &premises, &all);
+        }
+        for (condition, origin) in encoding.failures(&members) {
+            self.add(&premises, condition, None, origin);
+        }
     }
 
     /// The clauses for one more thread of a template, whose slots are `first..end`.
     fn interference(&mut self, thread: ThreadId, first: usize, end: usize) {
         let mut threads = self.encoding.slots.clone();
         threads.insert(first, thread);
-        let (crowd, ordered) = (self.crowd(&threads), self.encoding.ordered.contains(&thread));
+        let (members, ordered) = (self.members(&threads), self.encoding.ordered.contains(&thread));
         // In id order, the extra thread may stand anywhere. Otherwise it takes each slot in turn.
         let choose = |absent: usize| match ordered {
-            true => without(crowd.len(), absent),
-            false => without(crowd.len(), end)
+            true => without(members.len(), absent),
+            false => without(members.len(), end)
                 .into_iter()
                 .map(|member| if member == absent { end } else { member })
                 .collect(),
         };
         let premises: Vec<_> = (first..=end)
             .rev()
-            .map(|absent| self.invariant(&crowd, &choose(absent), Substitution::new()))
+            .map(|absent| self.invariant(&members, &choose(absent), Substitution::new()))
             .collect();
         for mover in if ordered { first } else { end }..=end {
-            self.steps(&crowd, mover, &premises, &without(crowd.len(), mover));
+            self.steps(&members, mover, &premises, &without(members.len(), mover));
         }
     }
 }

@@ -6,7 +6,7 @@ use sleepify_logic::Var;
 use sleepify_program::{Program, Thread};
 
 /// The variables that some step or assertion reads.
-pub(crate) fn read_anywhere(program: &Program) -> BTreeSet<Var> {
+pub fn read_anywhere(program: &Program) -> BTreeSet<Var> {
     let assertions = program.threads.iter().flat_map(Thread::assertions).map(|assertion| assertion.condition);
     program
         .steps()
@@ -18,7 +18,7 @@ pub(crate) fn read_anywhere(program: &Program) -> BTreeSet<Var> {
 }
 
 /// For each location, the locals that may be read before they are written, and those of `always`.
-pub(crate) fn live_locals(thread: &Thread, always: &BTreeSet<Var>) -> Vec<BTreeSet<Var>> {
+pub fn live_locals(thread: &Thread, always: &BTreeSet<Var>) -> Vec<BTreeSet<Var>> {
     let is_own = |var: &Var| var.is_local() && var.copy() == 0;
     let pinned: Vec<Var> = thread.locals.iter().copied().filter(|local| always.contains(local)).collect();
     let mut live: Vec<BTreeSet<Var>> = Vec::new();
@@ -34,7 +34,9 @@ pub(crate) fn live_locals(thread: &Thread, always: &BTreeSet<Var>) -> Vec<BTreeS
         );
     }
     let mut entering = vec![Vec::new(); thread.locations.len()];
-    thread.step_ids().for_each(|step| entering[thread[step].to.0].push(step));
+    for step in thread.step_ids() {
+        entering[thread[step].to.0].push(step);
+    }
     let (sources, mut work) = (thread.sources(), BTreeSet::from_iter(thread.step_ids()));
     while let Some(step) = work.pop_last() {
         let (action, after) = (&thread[step].action, &live[thread[step].to.0]);

@@ -2,31 +2,12 @@
 
 use sleepify_logic::{Integer, Linear, Term};
 
+use super::bounds::{Bounds, UNBOUNDED};
 use super::hull::Hull;
 use super::shape::{Point, Shape};
 
-const UNBOUNDED: i64 = i64::MAX;
-
-/// Which bounds a cell keeps.
 #[derive(Clone)]
-pub(super) struct Bounds {
-    /// The values that a bound may have, in increasing order.
-    pub(super) thresholds: Vec<i64>,
-    /// Whether any two numbers of a family are bounded, and not just close relatives.
-    pub(super) distant: bool,
-}
-
-impl Bounds {
-    fn round_up(&self, value: i64) -> i64 {
-        self.thresholds
-            .get(self.thresholds.partition_point(|&threshold| threshold < value))
-            .copied()
-            .unwrap_or(UNBOUNDED)
-    }
-}
-
-#[derive(Clone)]
-pub(super) struct Cell {
+pub(super) struct Piece {
     hull: Hull,
     /// Row `i`, column `j` bounds coordinate `i` minus coordinate `j`. Here coordinate 0 is zero.
     bounds: Vec<i64>,
@@ -39,7 +20,7 @@ fn differences(point: &Point) -> impl Iterator<Item = i64> {
     point.numbers.iter().flat_map(|a| point.numbers.iter().map(move |b| a - b))
 }
 
-impl Cell {
+impl Piece {
     pub(super) fn of(point: &Point, shape: &Shape, bounds: &Bounds) -> Self {
         let size = point.numbers.len();
         let bound = |(at, difference): (usize, i64)| {
@@ -67,7 +48,7 @@ impl Cell {
                 .all(|(known, fact)| known.is_none_or(|known| known == fact.holds(point)))
     }
 
-    /// Widens the cell to cover `point`, and returns whether it grew.
+    /// Widens the piece to cover `point`, and returns whether it grew.
     pub(super) fn add(&mut self, point: &Point, shape: &Shape, bounds: &Bounds) -> bool {
         let mut grew = self.hull.add(&point.numbers, &shape.families);
         for (row, a) in self.bounds.chunks_mut(point.numbers.len()).zip(&point.numbers) {
@@ -78,7 +59,9 @@ impl Cell {
         for (known, fact) in self.facts.iter_mut().zip(&shape.facts) {
             grew |= known.take_if(|known| *known != fact.holds(point)).is_some();
         }
-        self.formula.take_if(|_| grew);
+        if grew {
+            self.formula = None;
+        }
         grew
     }
 
@@ -88,12 +71,9 @@ impl Cell {
         }
         let equation = |row: &Vec<i64>| {
             let mut sum = Linear::of(Term::int(row[0]));
-            shape
-                .numbers
-                .iter()
-                .zip(row)
-                .skip(1)
-                .for_each(|(&number, &factor)| sum.add(number, &Integer::from(factor)));
+            for (&number, &factor) in shape.numbers.iter().zip(row).skip(1) {
+                sum.add(number, &Integer::from(factor));
+            }
             sum.is_zero()
         };
         let size = shape.numbers.len();

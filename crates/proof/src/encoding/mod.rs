@@ -4,8 +4,8 @@
 //! instance with fewer threads is covered too: it behaves like one that is padded with threads that
 //! never move, and neither a sleep flag nor a synchronous statement lets those affect the others.
 
-mod crowd;
 mod indices;
+mod members;
 mod published;
 mod symmetry;
 mod views;
@@ -18,16 +18,16 @@ use std::sync::Arc;
 use sleepify_logic::{Term, Var};
 use sleepify_parser::{Diagnostic, Source};
 use sleepify_program::{
-    Action, Ashcroft, Counter, Location, LocationId, Program, Step, StepId, StepKind, ThreadId, ThreadKind,
-    View, in_slot,
+    Action, Ashcroft, Counter, Location, LocationId, Place, Program, Step, StepId, StepKind, ThreadId,
+    ThreadKind, View, in_slot,
 };
 use sleepify_rewrite::{Options, Reduction};
 use sleepify_smt::Horn;
 
 use crate::Shrunk;
 use crate::liveness::{live_locals, read_anywhere};
-pub(crate) use symmetry::Symmetry;
-pub(crate) use views::{Rule, Unfolding};
+pub use symmetry::Symmetry;
+pub use views::{Case, Rule, Unfolding};
 
 /// The largest width.
 pub const MAX_WIDTH: usize = 16;
@@ -60,7 +60,7 @@ pub enum Predicates {
 
 /// What an invariant may speak of besides the program's variables.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Ghostly {
+pub struct GhostState {
     /// The number of threads at each location.
     pub counters: bool,
     /// An arbitrary cell of each map.
@@ -107,10 +107,14 @@ pub struct Encoding {
     reduction: Option<Arc<Reduction>>,
     /// Whether the clauses apply the reduction; else it is part of the program, or absent.
     pub(crate) explicit: bool,
-    pub(crate) slots: Vec<ThreadId>,
-    pub(crate) ordered: Vec<ThreadId>,
-    pub(crate) counters: Vec<Counter>,
-    pub(crate) indices: Vec<Var>,
+    #[doc(hidden)]
+    pub slots: Vec<ThreadId>,
+    #[doc(hidden)]
+    pub ordered: Vec<ThreadId>,
+    #[doc(hidden)]
+    pub counters: Vec<Counter>,
+    #[doc(hidden)]
+    pub indices: Vec<Var>,
     /// The shared variables that something reads.
     shared: Vec<Var>,
     /// The live locals of each procedure and location.
@@ -124,14 +128,26 @@ impl Encoding {
         width: usize,
         sleep: Sleep,
         options: &Options,
-        ghostly: Ghostly,
+        ghosts: GhostState,
+    ) -> Result<Self, Diagnostic> {
+        let mut program = program.clone();
+        program.separate_entries();
+        let reduction = (sleep != Sleep::Unreduced).then(|| Reduction::new(&program, options)).transpose()?;
+        Self::with_reduction(program, width, sleep, reduction.map(Arc::new), ghosts)
+    }
+
+    /// Like [`Self::new`], for a program with separate entries and, unless unreduced, its reduction.
+    #[doc(hidden)]
+    pub fn with_reduction(
+        mut program: Program,
+        width: usize,
+        sleep: Sleep,
+        reduction: Option<Arc<Reduction>>,
+        ghosts: GhostState,
     ) -> Result<Self, Diagnostic> {
         if !(1..=MAX_WIDTH).contains(&width) {
             return Err(Diagnostic::limit(None, "the width, which starts at 1,", MAX_WIDTH));
         }
-        let mut program = program.clone();
-        program.separate_entries();
-        let reduction = (sleep != Sleep::Unreduced).then(|| Reduction::new(&program, options)).transpose()?;
         if let Some(reduction) = &reduction {
             program =
                 if sleep == Sleep::Explicit { reduction.program().clone() } else { reduction.instrumented() };
@@ -151,11 +167,11 @@ impl Encoding {
             explicit,
             slots: program.instance(width),
             ordered: program.thread_ids().filter(is_ordered).collect(),
-            counters: program.counters(ghostly.counters),
-            indices: if ghostly.cells { indices::for_program(&program) } else { Vec::new() },
+            counters: program.counters(ghosts.counters),
+            indices: if ghosts.cells { indices::for_program(&program) } else { Vec::new() },
             shared: program.shared().filter(|var| read.contains(var)).collect(),
             live: program.threads.iter().map(|thread| live_locals(thread, &always)).collect(),
-            reduction: reduction.map(Arc::new),
+            reduction,
             program,
         })
     }
@@ -171,7 +187,8 @@ impl Encoding {
     }
 
     /// The reduction, if the clauses apply it.
-    pub(crate) fn explicit_reduction(&self) -> Option<&Reduction> {
+    #[doc(hidden)]
+    pub fn explicit_reduction(&self) -> Option<&Reduction> {
         self.reduction().filter(|_| self.explicit)
     }
 
@@ -202,8 +219,16 @@ impl Encoding {
         }
     }
 
+    /// The invariant that has all threads at their entries, and says nothing else.
+    #[doc(hidden)]
+    pub fn anything_at_entry(&self) -> Ashcroft {
+        let view = View(vec![Place { at: LocationId::ENTRY, asleep: false }; self.slots.len()]);
+        self.invariant([(view, Term::bool(true))])
+    }
+
     /// Fails if the clauses would not be in the format of CHC-COMP.
-    pub(crate) fn fits_horn_format(&self) -> Result<(), Diagnostic> {
+    #[doc(hidden)]
+    pub fn fits_horn_format(&self) -> Result<(), Diagnostic> {
         let vars = self
             .program
             .shared()
@@ -242,7 +267,7 @@ pub fn clauses(
         Shrunk::new(program).program().clone()
     };
     add_return_steps(&mut program);
-    let mut encoding = Encoding::new(&program, width, sleep, options, Ghostly::default())?;
+    let mut encoding = Encoding::new(&program, width, sleep, options, GhostState::default())?;
     encoding.fits_horn_format()?;
     if predicates == Predicates::PerView {
         return Ok(encoding.per_view(Some(source), &|| true)?.0);

@@ -12,7 +12,9 @@ pub(super) fn drop_quantifiers(program: &mut Program) {
     rewrite(&mut program.initial);
     for thread in &mut program.threads {
         rewrite(&mut thread.initial);
-        thread.steps.iter_mut().for_each(|step| rewrite(&mut step.action.guard));
+        for step in thread.steps.iter_mut() {
+            rewrite(&mut step.action.guard);
+        }
     }
 }
 

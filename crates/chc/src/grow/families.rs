@@ -7,12 +7,12 @@ use rustc_hash::FxHashMap;
 use sleepify_logic::{Op, Sort, Term, Var};
 use sleepify_program::{Step, Thread, cells, path};
 
-use crate::Encoding;
+use sleepify_proof::Encoding;
 
 /// Variables form a family if they are compared, assigned to each other, index the same map, or
 /// count in the same loop. A map stands for its cells.
 #[derive(Default)]
-pub(super) struct Kinship {
+pub(super) struct Families {
     parents: FxHashMap<Var, Var>,
     /// The sets of variables that were joined, each for one reason.
     meetings: BTreeSet<BTreeSet<Var>>,
@@ -37,41 +37,45 @@ fn counted(step: &Step) -> impl Iterator<Item = Var> {
     step.action.updates.iter().filter(adds).map(|(var, _)| var.with_copy(0))
 }
 
-impl Kinship {
+impl Families {
     pub(super) fn new(encoding: &Encoding) -> Self {
-        let (program, mut kinship) =
-            (&encoding.program, Self { indices: encoding.indices.clone(), ..Self::default() });
+        let (program, mut families) =
+            (encoding.program(), Self { indices: encoding.indices.clone(), ..Self::default() });
         let terms: Vec<Term> = program.terms().into_iter().map(|(term, _)| term).collect();
         let comparisons =
             terms.iter().flat_map(|term| term.atoms()).filter(|atom| matches!(atom.op(), Op::Eq | Op::Le));
-        comparisons.for_each(|atom| kinship.join(sources(atom)));
+        for atom in comparisons {
+            families.join(sources(atom));
+        }
         let updates: Vec<_> = program
             .steps()
             .flat_map(|step| &step.action.updates)
             .filter(|(var, _)| var.sort() != Sort::Bool)
             .collect();
-        updates
-            .iter()
-            .for_each(|&(var, &value)| kinship.join([sources(var.term()), sources(value)].concat()));
+        for &(var, &value) in updates.iter() {
+            families.join([sources(var.term()), sources(value)].concat());
+        }
         for cell in cells(terms) {
             for (dimension, index) in path(cell).into_iter().flatten().enumerate() {
                 let slot = sources(cell)
                     .first()
                     .map(|map| Var::new(&format!("{map:?} {dimension}"), Sort::Int, map.scope()));
-                kinship.join(
+                families.join(
                     sources(index).into_iter().chain(slot).chain(encoding.indices.get(dimension).copied()),
                 );
             }
         }
-        program.threads.iter().for_each(|thread| kinship.join_loops(thread));
+        for thread in program.threads.iter() {
+            families.join_loops(thread);
+        }
         if !encoding.counters.is_empty() {
             let flags =
                 updates.into_iter().filter(|(_, value)| sources(**value).is_empty()).map(|(var, _)| *var);
             let globals = program.steps().flat_map(counted).chain(flags).filter(|var| var.is_global());
-            kinship.join(globals.chain(encoding.counters.iter().map(|counter| counter.var)));
+            families.join(globals.chain(encoding.counters.iter().map(|counter| counter.var)));
         }
-        kinship.join(program.thread_ids().filter_map(|thread| encoding.reduction()?.ghosts(thread).round));
-        kinship
+        families.join(program.thread_ids().filter_map(|thread| encoding.reduction()?.ghosts(thread).round));
+        families
     }
 
     /// Joins what is counted in one loop, and what is counted outside all loops.
@@ -89,7 +93,9 @@ impl Kinship {
                 .or_default()
                 .extend(counted(step));
         }
-        groups.into_values().for_each(|vars| self.join(vars));
+        for vars in groups.into_values() {
+            self.join(vars);
+        }
     }
 
     fn root(&self, mut var: Var) -> Var {
@@ -117,7 +123,7 @@ impl Kinship {
     }
 
     /// For each of `numbers`, the place of the first one of its family.
-    pub(super) fn families(&self, numbers: &[Term]) -> Vec<usize> {
+    pub(super) fn of(&self, numbers: &[Term]) -> Vec<usize> {
         let roots: Vec<Option<Var>> =
             numbers.iter().map(|&number| sources(number).first().map(|&var| self.root(var))).collect();
         roots.iter().map(|root| roots.iter().position(|other| other == root).unwrap_or(0)).collect()

@@ -16,7 +16,7 @@ use super::Encoding;
 const MAX_PERMUTATIONS: usize = 36;
 
 /// The ways to rearrange the slots of unordered templates.
-pub(crate) struct Symmetry {
+pub struct Symmetry {
     ranges: Vec<Range<usize>>,
     permutations: Vec<Vec<usize>>,
 }
@@ -27,7 +27,8 @@ impl Symmetry {
         Self { ranges: Vec::new(), permutations: vec![(0..encoding.slots.len()).collect()] }
     }
 
-    pub(crate) fn of(encoding: &Encoding) -> Self {
+    /// All rearrangements, unless there are too many.
+    pub fn of(encoding: &Encoding) -> Self {
         let mut symmetry = Self::none(encoding);
         for (_, first, end) in encoding.templates().filter(|(thread, ..)| !encoding.ordered.contains(thread))
         {
@@ -57,7 +58,7 @@ impl Symmetry {
     }
 
     /// Each rearrangement of `chosen` whose places are sorted.
-    pub(crate) fn sortings(&self, chosen: &[usize], place: impl Fn(usize) -> Place) -> Vec<Vec<usize>> {
+    pub fn sortings(&self, chosen: &[usize], place: impl Fn(usize) -> Place) -> Vec<Vec<usize>> {
         let rearranged = self
             .permutations
             .iter()
@@ -72,12 +73,14 @@ impl Symmetry {
     }
 
     /// The formulas of all views, from those of the sorted ones.
-    pub(crate) fn spread(&self, sorted: impl Iterator<Item = (View, Term)>) -> BTreeMap<View, Term> {
+    pub fn spread(&self, sorted: impl Iterator<Item = (View, Term)>) -> BTreeMap<View, Term> {
         let mut all = BTreeMap::new();
         for (view, formula) in sorted {
             for permutation in &self.permutations {
                 let mut moved = view.clone();
-                permutation.iter().zip(&view.0).for_each(|(&slot, &place)| moved.0[slot] = place);
+                for (&slot, &place) in permutation.iter().zip(&view.0) {
+                    moved.0[slot] = place;
+                }
                 let formula =
                     formula.rename(|var| slot_of(var).map_or(var, |slot| in_slot(var, permutation[slot])));
                 all.entry(moved).and_modify(|known| *known = *known & formula).or_insert(formula);

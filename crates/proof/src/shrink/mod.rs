@@ -1,13 +1,15 @@
 //! Passes that make a program smaller and keep exactly its failures.
 //!
 //! No pass renames a variable or renumbers a location, so an invariant of the shrunk program reads
-//! as a statement about the source. Runs are mapped back through [`Shrunk::source_run`].
+//! as a statement about the source. Runs are mapped back through `Shrunk::source_run`.
 
 mod constant_maps;
 mod merge;
 mod slice;
 
-use sleepify_program::{LocationId, Move, Program, Run, StepId};
+use sleepify_program::{Move, Program, Run, StepId};
+
+use crate::Suspect;
 
 /// A shrunk program, with the way back.
 #[derive(Clone, Debug)]
@@ -54,9 +56,8 @@ impl Shrunk {
         &self.program
     }
 
-    /// The run of the source that a run of the shrunk program stands for. It ends at `at`, where the
-    /// assertion with the number `assertion` fails; any other number means a postcondition.
-    pub(crate) fn source_run(&self, mut run: Run, at: LocationId, assertion: usize) -> Run {
+    /// The run of the source that a run of the shrunk program stands for.
+    pub(crate) fn source_run(&self, Suspect { mut run, at, assertion }: Suspect) -> Run {
         let trail = |who: usize| &self.trails[run.threads[who].0.0];
         let expand = |who: usize, steps: &[StepId], choices: &_| -> Vec<Move> {
             steps.iter().map(|&step| Move { who, step, choices: Clone::clone(choices) }).collect()
@@ -66,7 +67,9 @@ impl Shrunk {
             .iter()
             .flat_map(|taken| expand(taken.who, &trail(taken.who).steps[taken.step.0], &taken.choices))
             .collect();
-        if let Some(steps) = trail(run.failure.who).assertions[at.0].get(assertion) {
+        if let Some(steps) =
+            assertion.and_then(|number| trail(run.failure.who).assertions.get(at.0)?.get(number))
+        {
             moves.extend(expand(run.failure.who, steps, &run.failure.choices));
         }
         run.moves = moves;

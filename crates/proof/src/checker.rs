@@ -1,4 +1,4 @@
-//! The one checker. Every `safe` verdict passes through it.
+//! The checker for Ashcroft invariants.
 //!
 //! It trusts no engine: it generates the clauses itself, takes a view without a formula to be
 //! `false`, and has a fresh solver refute the negation of each clause.
@@ -7,7 +7,7 @@ use sleepify_logic::{Op, Sort, Term};
 use sleepify_program::Ashcroft;
 use sleepify_smt::{Application, Budget, Result, Session, Z3};
 
-use crate::encoding::{Encoding, Unfolding};
+use crate::encoding::{Case, Encoding, Unfolding};
 
 /// What the checker found.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -22,8 +22,15 @@ pub enum Checked {
 pub fn check(encoding: &Encoding, invariant: &Ashcroft, z3: &Z3, budget: &Budget) -> Result<Checked> {
     let mut solver = Session::start(z3, budget)?;
     solver.self_test()?;
+    check_in(&mut solver, encoding, invariant)
+}
+
+/// Like [`check`], with a Z3 that has passed its self-test and holds no assertion.
+pub fn check_in(solver: &mut Session, encoding: &Encoding, invariant: &Ashcroft) -> Result<Checked> {
     // Axioms speak of constants and functions only, so they hold in every state.
-    encoding.program.axioms.iter().for_each(|&axiom| solver.assert(axiom));
+    for &axiom in encoding.program.axioms.iter() {
+        solver.assert(axiom);
+    }
 
     let (mut unfolding, mut formulas) = (Unfolding::new(encoding), Vec::<Op>::new());
     for (view, &formula) in &invariant.cases {
@@ -55,18 +62,17 @@ pub fn check(encoding: &Encoding, invariant: &Ashcroft, z3: &Z3, budget: &Budget
             Some(Err(limit)) => return Ok(Checked::Invalid(limit.message)),
         };
         for rule in rules {
+            let violated =
+                |case: &Case| case.constraint & !case.head.as_ref().map_or(Term::bool(false), holds);
             solver.push();
             solver.assert(Term::all(rule.premises.iter().map(holds)) & rule.facts);
-            for case in &rule.cases {
-                solver.push();
-                solver.assert(case.constraint & !case.head.as_ref().map_or(Term::bool(false), holds));
-                if solver.check()? {
-                    return Ok(Checked::Invalid(format!("a clause fails: {:?}", case.origin)));
-                }
-                solver.pop();
-                clauses += 1;
+            solver.assert(Term::any(rule.cases.iter().map(violated)));
+            if solver.check()? {
+                let origins: Vec<_> = rule.cases.iter().map(|case| case.origin).collect();
+                return Ok(Checked::Invalid(format!("one of these clauses fails: {origins:?}")));
             }
             solver.pop();
+            clauses += rule.cases.len();
         }
     }
     Ok(Checked::Valid(clauses))

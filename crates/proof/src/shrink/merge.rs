@@ -11,10 +11,10 @@
 //!
 //! With postconditions, a final location stays, since a thread must be able to rest there.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use sleepify_logic::{Term, Var, is_valid};
-use sleepify_program::{Location, LocationId, Program, Step, StepId, StepKind, Thread};
+use sleepify_program::{Location, LocationId, Program, Step, StepId, StepKind, Thread, ThreadKind};
 
 use super::Trail;
 
@@ -22,9 +22,7 @@ use super::Trail;
 const MAX_SIZE: usize = 400;
 
 pub(super) fn merge_local_steps(program: &mut Program, trails: &mut [Trail]) {
-    let mut contested = program.exposed_locals();
-    contested
-        .extend(program.steps().flat_map(|step| step.action.updates.keys()).filter(|var| var.is_global()));
+    let contested = contested(program);
     let keep_final = program.has_postconditions();
     for (thread, trail) in program.threads.iter_mut().zip(trails) {
         let mut merger = Merger::new(thread, trail, &contested);
@@ -46,6 +44,23 @@ pub(super) fn merge_local_steps(program: &mut Program, trails: &mut [Trail]) {
     }
 }
 
+/// What one thread can change and another use.
+fn contested(program: &Program) -> BTreeSet<Var> {
+    let mut users: BTreeMap<Var, usize> = BTreeMap::new();
+    for thread in &program.threads {
+        let mut used: BTreeSet<Var> =
+            thread.assertions().flat_map(|assertion| assertion.condition.vars()).collect();
+        for step in &thread.steps {
+            used.extend(step.action.reads().iter().chain(step.action.updates.keys()));
+        }
+        for var in used {
+            *users.entry(var).or_default() += if thread.kind == ThreadKind::Template { 2 } else { 1 };
+        }
+    }
+    let written = program.steps().flat_map(|step| step.action.updates.keys()).copied();
+    written.filter(|var| var.is_global() && users[var] > 1).chain(program.exposed_locals()).collect()
+}
+
 struct Merger<'a> {
     thread: &'a mut Thread,
     trail: &'a mut Trail,
@@ -58,7 +73,9 @@ struct Merger<'a> {
 impl<'a> Merger<'a> {
     fn new(thread: &'a mut Thread, trail: &'a mut Trail, contested: &'a BTreeSet<Var>) -> Self {
         let mut entering = vec![BTreeSet::new(); thread.locations.len()];
-        thread.edges().for_each(|(from, step)| _ = entering[thread[step].to.0].insert((from, step)));
+        for (from, step) in thread.edges() {
+            entering[thread[step].to.0].insert((from, step));
+        }
         Self { thread, trail, contested, entering }
     }
 
@@ -125,10 +142,12 @@ impl<'a> Merger<'a> {
             }
         }
 
-        edges
-            .iter()
-            .for_each(|&(from, first)| self.thread.locations[from.0].steps.retain(|&step| step != first));
-        location.steps.iter().for_each(|&step| _ = self.entering[self.thread[step].to.0].remove(&(at, step)));
+        for &(from, first) in edges.iter() {
+            self.thread.locations[from.0].steps.retain(|&step| step != first);
+        }
+        for &step in location.steps.iter() {
+            self.entering[self.thread[step].to.0].remove(&(at, step));
+        }
         (self.entering[at.0], self.trail.assertions[at.0]) = Default::default();
         self.thread.locations[at.0] = Location::default();
         self.thread.locations[at.0].labels = location.labels;

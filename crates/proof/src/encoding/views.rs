@@ -6,33 +6,40 @@ use sleepify_parser::{Diagnostic, Source};
 use sleepify_program::{LocationId, Place, ThreadId, View};
 use sleepify_smt::{Application, Clause, Horn, Predicate};
 
-use super::crowd::{Effect, Member, Origin, arguments, without};
+use super::members::{Effect, Member, Origin, arguments, without};
 use super::{Encoding, MAX_CLAUSES, Symmetry, too_many_clauses};
 
 /// Clauses with the same premises. A predicate's number is its view's in the [`Unfolding`].
 #[derive(Debug)]
-pub(crate) struct Rule {
-    pub(crate) premises: Vec<Application>,
+pub struct Rule {
+    /// The views that are assumed.
+    pub premises: Vec<Application>,
     /// What holds of any threads in these places, whatever the invariant.
-    pub(crate) facts: Term,
-    pub(crate) cases: Vec<Case>,
+    pub facts: Term,
+    /// The clauses.
+    pub cases: Vec<Case>,
 }
 
 /// The rest of one clause.
 #[derive(Debug)]
-pub(crate) struct Case {
-    pub(crate) constraint: Term,
-    pub(crate) head: Option<Application>,
+pub struct Case {
+    /// What else is assumed.
+    pub constraint: Term,
+    /// The conclusion; none where an assertion fails.
+    pub head: Option<Application>,
     pub(crate) origin: Origin,
 }
 
 /// Generates each clause once all views in its premises are included. So for any set of included
 /// views it yields every clause that is not made true by taking the other views to be `false`.
-pub(crate) struct Unfolding<'a> {
+pub struct Unfolding<'a> {
     encoding: &'a Encoding,
-    pub(crate) symmetry: Symmetry,
-    pub(crate) views: Vec<View>,
-    pub(crate) parameters: Vec<Vec<Var>>,
+    /// Which views are left out as rearrangements of others. The checker leaves out none.
+    pub symmetry: Symmetry,
+    /// The views that have a number.
+    pub views: Vec<View>,
+    /// The variables of each.
+    pub parameters: Vec<Vec<Var>>,
     numbers: FxHashMap<View, usize>,
     included: FxHashSet<Vec<Place>>,
     /// For each template, the places that its threads have in included views.
@@ -41,7 +48,8 @@ pub(crate) struct Unfolding<'a> {
 }
 
 impl<'a> Unfolding<'a> {
-    pub(crate) fn new(encoding: &'a Encoding) -> Self {
+    /// An unfolding with no view included.
+    pub fn new(encoding: &'a Encoding) -> Self {
         let (numbers, included, places) = Default::default();
         Self {
             encoding,
@@ -55,7 +63,8 @@ impl<'a> Unfolding<'a> {
         }
     }
 
-    pub(crate) fn number(&mut self, view: View) -> usize {
+    /// The number of `view`, which gets the next one if it is new.
+    pub fn number(&mut self, view: View) -> usize {
         *self.numbers.entry(view).or_insert_with_key(|view| {
             self.parameters.push(self.encoding.parameters(view));
             self.views.push(view.clone());
@@ -68,40 +77,41 @@ impl<'a> Unfolding<'a> {
         Application { predicate, arguments: arguments(&self.parameters[predicate], chosen, updates) }
     }
 
-    pub(crate) fn initial(&mut self) -> Rule {
+    /// The clause for the initial states.
+    pub fn initial(&mut self) -> Rule {
         let places = vec![Place { at: LocationId::ENTRY, asleep: false }; self.encoding.slots.len()];
-        let crowd = crowd(&self.encoding.slots, &places);
-        let (constraint, counters) = self.encoding.start(&crowd);
+        let members = members_at(&self.encoding.slots, &places);
+        let (constraint, counters) = self.encoding.start(&members);
         let head = Some(self.apply(&places, &Vec::from_iter(0..places.len()), &counters));
         Rule {
             premises: Vec::new(),
-            facts: self.encoding.ids(&crowd),
+            facts: self.encoding.ids(&members),
             cases: vec![Case { constraint, head, origin: Origin::Initial }],
         }
     }
 
     /// Includes a view, and returns the rules that this completes.
-    pub(crate) fn include(&mut self, number: usize) -> Result<Vec<Rule>, Diagnostic> {
+    pub fn include(&mut self, number: usize) -> Result<Vec<Rule>, Diagnostic> {
         let (encoding, View(places)) = (self.encoding, self.views[number].clone());
         if !self.included.insert(places.clone()) {
             return Ok(Vec::new());
         }
-        let (crowd, all) = (crowd(&encoding.slots, &places), Vec::from_iter(0..places.len()));
-        let failures = encoding.failures(&crowd).into_iter().map(|(constraint, origin)| Case {
+        let (members, all) = (members_at(&encoding.slots, &places), Vec::from_iter(0..places.len()));
+        let failures = encoding.failures(&members).into_iter().map(|(constraint, origin)| Case {
             constraint,
             head: None,
             origin,
         });
-        let steps = all.iter().flat_map(|&mover| self.steps(&crowd, &places, mover, &all)).collect();
+        let steps = all.iter().flat_map(|&mover| self.steps(&members, &places, mover, &all)).collect();
         let mut rules = Vec::from(
             [failures.collect(), steps]
-                .map(|cases| self.rule(&crowd, &places, std::slice::from_ref(&all), cases)),
+                .map(|cases| self.rule(&members, &places, std::slice::from_ref(&all), cases)),
         );
         for (thread, first, end) in encoding.templates() {
             let known = self.places.entry(thread).or_default();
-            places[first..end]
-                .iter()
-                .for_each(|place| known.extend((!known.contains(place)).then_some(place)));
+            for place in places[first..end].iter() {
+                known.extend((!known.contains(place)).then_some(place));
+            }
             let wider = (first..=end).flat_map(|at| known.iter().map(move |&extra| (at, extra)));
             let mut wider: Vec<Vec<Place>> =
                 wider.map(|(at, extra)| [&places[..at], &[extra], &places[at..]].concat()).collect();
@@ -123,16 +133,16 @@ impl<'a> Unfolding<'a> {
     fn interference(&mut self, thread: ThreadId, first: usize, end: usize, places: &[Place]) -> Rule {
         let mut threads = self.encoding.slots.clone();
         threads.insert(first, thread);
-        let crowd = crowd(&threads, places);
+        let members = members_at(&threads, places);
         // Without an order on the slots, the mover may as well be the last, or the last in its place.
         let (ordered, sorted) = (self.encoding.ordered.contains(&thread), self.symmetry.sorts(first));
         let movers = (first..=end)
             .filter(|&mover| ordered || mover == end || (sorted && places[mover] != places[mover + 1]));
         let cases = movers
-            .flat_map(|mover| self.steps(&crowd, places, mover, &without(places.len(), mover)))
+            .flat_map(|mover| self.steps(&members, places, mover, &without(places.len(), mover)))
             .collect();
         self.rule(
-            &crowd,
+            &members,
             places,
             &(first..=end).map(|absent| without(places.len(), absent)).collect::<Vec<_>>(),
             cases,
@@ -141,7 +151,7 @@ impl<'a> Unfolding<'a> {
 
     fn rule(
         &mut self,
-        crowd: &[Member],
+        members: &[Member],
         places: &[Place],
         choices: &[Vec<usize>],
         mut cases: Vec<Case>,
@@ -156,20 +166,20 @@ impl<'a> Unfolding<'a> {
         }
         // The members are distinct threads, so a counter is at least the number of those it counts.
         let counted = self.encoding.counters.iter().map(|counter| {
-            let members =
-                crowd.iter().zip(places).filter(|(member, place)| counter.counts(member.thread, place.at));
-            Term::int(members.count()).at_most(counter.var.term())
+            let among =
+                members.iter().zip(places).filter(|(member, place)| counter.counts(member.thread, place.at));
+            Term::int(among.count()).at_most(counter.var.term())
         });
-        Rule { premises, facts: self.encoding.ids(crowd) & Term::all(counted), cases }
+        Rule { premises, facts: self.encoding.ids(members) & Term::all(counted), cases }
     }
 
     /// A clause for each step of `mover` and each way that the sleep flags can then be.
-    fn steps(&mut self, crowd: &[Member], places: &[Place], mover: usize, chosen: &[usize]) -> Vec<Case> {
+    fn steps(&mut self, members: &[Member], places: &[Place], mover: usize, chosen: &[usize]) -> Vec<Case> {
         let (encoding, thread, Place { at: from, asleep }) =
-            (self.encoding, crowd[mover].thread, places[mover]);
+            (self.encoding, members[mover].thread, places[mover]);
         let mut cases = Vec::new();
         for &step in encoding.program[thread][from].steps.iter().filter(|_| !asleep) {
-            let Effect { guard, updates, crowd: after } = encoding.effect(crowd, mover, from, step);
+            let Effect { guard, updates, members: after } = encoding.effect(members, mover, from, step);
             let mut outcomes = vec![(guard, places.to_vec())];
             outcomes[0].1[mover].at = encoding.program[thread][step].to;
             for &member in chosen {
@@ -204,7 +214,7 @@ impl<'a> Unfolding<'a> {
     }
 }
 
-fn crowd(threads: &[ThreadId], places: &[Place]) -> Vec<Member> {
+fn members_at(threads: &[ThreadId], places: &[Place]) -> Vec<Member> {
     threads
         .iter()
         .zip(places)
@@ -215,7 +225,8 @@ fn crowd(threads: &[ThreadId], places: &[Place]) -> Vec<Member> {
 impl Encoding {
     /// The clauses for all views that can be reached if data is ignored, and those views.
     /// Stops early, with an error, once `go_on` says no.
-    pub(crate) fn per_view(
+    #[doc(hidden)]
+    pub fn per_view(
         &self,
         source: Option<&Source>,
         go_on: &dyn Fn() -> bool,

@@ -20,7 +20,7 @@ pub(super) struct Member {
 pub(super) struct Effect {
     pub(super) guard: Term,
     pub(super) updates: Substitution,
-    pub(super) crowd: Vec<Member>,
+    pub(super) members: Vec<Member>,
 }
 
 /// Where a clause comes from.
@@ -71,8 +71,8 @@ impl Encoding {
     }
 
     /// The initial condition of the members, and the counters' initial values.
-    pub(super) fn start(&self, crowd: &[Member]) -> (Term, Substitution) {
-        let own = crowd
+    pub(super) fn start(&self, members: &[Member]) -> (Term, Substitution) {
+        let own = members
             .iter()
             .enumerate()
             .map(|(at, member)| self.program[member.thread].initial.rename(seen_by(at, at)));
@@ -82,11 +82,11 @@ impl Encoding {
     }
 
     /// What the members' ids satisfy.
-    pub(super) fn ids(&self, crowd: &[Member]) -> Term {
+    pub(super) fn ids(&self, members: &[Member]) -> Term {
         let id = |(at, member): (usize, &Member)| {
             Some((member.thread, in_slot(self.program[member.thread].id?, at).term()))
         };
-        let ids: Vec<_> = crowd.iter().enumerate().filter_map(id).collect();
+        let ids: Vec<_> = members.iter().enumerate().filter_map(id).collect();
         let pairs = ids
             .iter()
             .enumerate()
@@ -96,10 +96,10 @@ impl Encoding {
         }))
     }
 
-    pub(super) fn effect(&self, crowd: &[Member], mover: usize, from: LocationId, step: StepId) -> Effect {
-        let thread = crowd[mover].thread;
+    pub(super) fn effect(&self, members: &[Member], mover: usize, from: LocationId, step: StepId) -> Effect {
+        let thread = members[mover].thread;
         let (action, to) = (&self.program[thread][step].action, self.program[thread][step].to);
-        let others = || crowd.iter().enumerate().filter(|&(other, _)| other != mover);
+        let others = || members.iter().enumerate().filter(|&(other, _)| other != mover);
         let mut updates = Substitution::new();
         for (&var, value) in &action.updates {
             let receivers = others()
@@ -115,7 +115,7 @@ impl Encoding {
                 .map(|(var, change)| (var, var.term() + Term::int(change))),
         );
 
-        let mut after = crowd.to_vec();
+        let mut after = members.to_vec();
         after[mover] = Member { thread, pc: to.term(), asleep: Term::bool(false) };
         if let Some(reduction) = self.explicit_reduction() {
             for (other, member) in others() {
@@ -131,11 +131,11 @@ impl Encoding {
             }
         }
         let guard = Term::all([
-            crowd[mover].pc.equals(from.term()),
-            !crowd[mover].asleep,
+            members[mover].pc.equals(from.term()),
+            !members[mover].asleep,
             action.guard.rename(seen_by(mover, mover)),
         ]);
-        Effect { guard, updates, crowd: after }
+        Effect { guard, updates, members: after }
     }
 
     /// The locations that `member` may be at.
@@ -147,7 +147,7 @@ impl Encoding {
     }
 
     /// Each way in which an assertion or a postcondition of a member can fail.
-    pub(super) fn failures(&self, crowd: &[Member]) -> Vec<(Term, Origin)> {
+    pub(super) fn failures(&self, members: &[Member]) -> Vec<(Term, Origin)> {
         let is_final = |member: &Member| {
             let finals =
                 self.whereabouts(member).into_iter().filter(|&at| self.program[member.thread][at].is_final);
@@ -156,11 +156,11 @@ impl Encoding {
         // No thread is running, and each procedure has one that has finished. The threads that never
         // started are padding. A tracked one that is neither would contradict the counter.
         let resting =
-            crowd.iter().map(|member| is_final(member) | member.pc.equals(LocationId::ENTRY.term()));
+            members.iter().map(|member| is_final(member) | member.pc.equals(LocationId::ENTRY.term()));
         let finished = self
             .program
             .thread_ids()
-            .map(|id| Term::any(crowd.iter().filter(|member| member.thread == id).map(is_final)));
+            .map(|id| Term::any(members.iter().filter(|member| member.thread == id).map(is_final)));
         let idle =
             self.counters.iter().filter(|counter| counter.counts_running).map(|counter| counter.is_zero());
         let all_done = if self.program.has_postconditions() {
@@ -170,7 +170,7 @@ impl Encoding {
         };
 
         let mut failures = Vec::new();
-        for (slot, member) in crowd.iter().enumerate() {
+        for (slot, member) in members.iter().enumerate() {
             let thread = &self.program[member.thread];
             let here = self.whereabouts(member).into_iter().flat_map(|at| {
                 thread[at].assertions.iter().map(move |assertion| (member.pc.equals(at.term()), assertion))

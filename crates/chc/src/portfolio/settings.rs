@@ -1,0 +1,157 @@
+//! What `verify` may try, and the attempts that it makes.
+
+use std::fmt;
+use std::str::FromStr;
+use std::time::Duration;
+
+use sleepify_proof::{GhostState, Schedule, Sleep};
+use sleepify_rewrite::{Commutativity, Options, Order};
+use sleepify_smt::{HornSolver, Yices};
+
+use crate::BugFinder;
+
+/// What `verify` may try. It searches over whatever is `None`.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Settings {
+    /// The time for everything.
+    pub timeout: Duration,
+    /// How many attempts run at any moment.
+    pub jobs: usize,
+    /// The number of tracked threads of each template.
+    pub width: Option<usize>,
+    /// The treatment of sleep sets.
+    pub sleep: Option<Sleep>,
+    /// The preference order.
+    pub order: Option<Order>,
+    /// The notion of commutativity.
+    pub commutativity: Commutativity,
+    /// The engine.
+    pub engine: Option<Engine>,
+    /// The solver behind [`Engine::Horn`]. Any but Z3 turns the other engines off.
+    pub solver: HornSolver,
+    /// Whether invariants may count the threads at each location.
+    pub counters: bool,
+    /// Whether the program is shrunk first.
+    pub shrink: bool,
+    /// Whether bugs are looked for.
+    pub refute: bool,
+    /// The bytes that this process and all its solvers may hold together.
+    pub memory: u64,
+    /// The faster solver for searches, if there is one.
+    pub yices: Option<Yices>,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            timeout: Duration::from_secs(60),
+            jobs: std::thread::available_parallelism().map_or(1, usize::from),
+            width: None,
+            sleep: None,
+            order: None,
+            commutativity: Commutativity::default(),
+            engine: None,
+            solver: HornSolver::default(),
+            counters: true,
+            shrink: true,
+            refute: true,
+            memory: 1 << 30,
+            yices: Yices::find(),
+        }
+    }
+}
+
+/// A way to find invariants.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Engine {
+    /// Grows the invariant from reachable states.
+    Grow,
+    /// Hands the per-view clauses to a Horn solver.
+    Horn,
+    /// Asks about all runs at once, where there is no loop and no template.
+    Paths,
+}
+
+const ENGINES: [(Engine, &str); 3] =
+    [(Engine::Grow, "grow"), (Engine::Horn, "horn"), (Engine::Paths, "paths")];
+
+/// How a fixed set of threads is made one sequential program.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Interleaving {
+    pub(crate) schedule: Schedule,
+    /// Whether steps also commute under conditions on the data.
+    pub(crate) contextual: bool,
+}
+
+/// One way to look for a proof.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Strategy {
+    /// The engine.
+    pub engine: Engine,
+    /// The number of tracked threads of each template.
+    pub width: usize,
+    /// The treatment of sleep sets.
+    pub sleep: Sleep,
+    /// The reduction, unless unreduced.
+    pub options: Options,
+    /// The ghost state.
+    pub ghostly: GhostState,
+    /// If the engine works on the product of the threads, how that is reduced.
+    pub product: Option<Interleaving>,
+}
+
+/// One member of the portfolio.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Attempt {
+    /// Looks for a proof.
+    Prove(Strategy),
+    /// Looks for a bug.
+    Refute(BugFinder),
+}
+
+impl FromStr for Engine {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let named = ENGINES.iter().find(|(_, name)| *name == text).map(|(engine, _)| *engine);
+        named.ok_or_else(|| format!("expected one of: {}", ENGINES.map(|(_, name)| name).join(", ")))
+    }
+}
+
+impl fmt::Display for Engine {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(ENGINES.iter().find(|(engine, _)| engine == self).map_or("", |(_, name)| name))
+    }
+}
+
+impl fmt::Display for Strategy {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "width {}, encoding {}, order ", self.width, self.sleep)?;
+        if self.sleep == Sleep::Unreduced {
+            f.write_str("none")?
+        } else {
+            self.options.order.fmt(f)?
+        }
+        let ghosts = [(self.ghostly.counters, ", counters"), (self.ghostly.cells, ", cells")];
+        for (_, name) in ghosts.iter().filter(|(used, _)| *used) {
+            f.write_str(name)?;
+        }
+        if let Some(Interleaving { schedule, contextual }) = &self.product {
+            write!(f, ", product {schedule}{}", if *contextual { " with conditions" } else { "" })?;
+        }
+        write!(f, ", engine {}", self.engine)
+    }
+}
+
+impl fmt::Display for Attempt {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Prove(strategy) => strategy.fmt(f),
+            Self::Refute(finder) => finder.fmt(f),
+        }
+    }
+}

@@ -1,0 +1,52 @@
+//! States, and runs through them.
+
+use std::sync::Arc;
+
+use sleepify_program::{LocationId, StepId, ThreadId};
+
+/// An integer, a Boolean as 0 or 1, a member of an uninterpreted type, or the number of a map.
+pub type Word = i64;
+
+/// The threads of a state.
+#[derive(Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Instance {
+    pub(crate) threads: Vec<ThreadId>,
+    /// Where each thread's words start, and after those the number of all words.
+    pub(crate) offsets: Vec<usize>,
+}
+
+/// The shared values, then for each thread its location and its locals.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct State {
+    pub(crate) instance: Arc<Instance>,
+    pub(crate) words: Box<[Word]>,
+}
+
+impl State {
+    /// The procedure of each thread.
+    pub fn threads(&self) -> &[ThreadId] {
+        &self.instance.threads
+    }
+
+    /// Where thread number `who` is.
+    pub fn location(&self, who: usize) -> LocationId {
+        LocationId(usize::try_from(self.words[self.instance.offsets[who]]).unwrap_or(0))
+    }
+}
+
+/// A step that a thread took.
+#[derive(Clone, Debug)]
+pub(crate) struct Move {
+    pub(crate) who: usize,
+    pub(crate) step: StepId,
+    pub(crate) choices: Vec<Word>,
+}
+
+/// A run that ends in a failure.
+#[derive(Clone, Debug)]
+pub struct Walk {
+    pub(crate) start: State,
+    pub(crate) moves: Vec<Move>,
+    /// The values of the failing assertion's choices.
+    pub(crate) choices: Vec<Word>,
+}

@@ -1,0 +1,113 @@
+//! What an `unsafe` verdict trusts: the replay of a run on the program as written.
+
+use std::time::Duration;
+
+use sleepify_logic::{Scope, Sort, Term, Var};
+use sleepify_program::{LocationId, Program, Replay, Run, replay};
+use sleepify_smt::{Error, Result, Session};
+
+use crate::Shrunk;
+
+/// Open integers are tried within these bounds first, so that the run is easy to read.
+const SMALL_VALUES: [i64; 2] = [2, 20];
+/// Z3 may never find a model of quantifiers, and then the search is better off with another run.
+const PATIENCE: Duration = Duration::from_secs(3);
+
+/// A failing run of the source program, replayed.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Bug {
+    /// The run.
+    pub run: Run,
+    /// The values along it. One that has no finite spelling is not a literal.
+    pub replay: Replay,
+}
+
+/// A run of a shrunk program that is claimed to fail.
+#[derive(Clone, Debug)]
+pub struct Suspect {
+    /// The run.
+    pub run: Run,
+    /// Where the failing thread is at the end.
+    pub at: LocationId,
+    /// Which of the assertions there fails; none for a postcondition.
+    pub assertion: Option<usize>,
+}
+
+/// Every value in `replay` that a report may show.
+fn shown(replay: &mut Replay) -> Vec<&mut Term> {
+    let mut terms = Vec::new();
+    for (_, _, value) in replay.initial.iter_mut().chain(replay.changes.iter_mut().flatten()) {
+        terms.push(value);
+    }
+    for access in replay.reads.iter_mut().chain(&mut replay.writes).flatten() {
+        terms.extend(access.indices.iter_mut().chain([&mut access.value]));
+    }
+    terms.retain(|term| !term.is_literal() && !term.sort().is_map() && !term.has_quantifier());
+    terms
+}
+
+/// Replays `suspect` on `source`, of which `shrunk` was made. What the replay cannot evaluate goes
+/// to the Z3 that `fresh_solver` gives.
+pub fn confirm(
+    source: &Program,
+    shrunk: &Shrunk,
+    suspect: Suspect,
+    fresh_solver: impl FnOnce() -> Result<Session>,
+) -> Result<Option<Bug>> {
+    let run = shrunk.source_run(suspect);
+    let Some(mut replay) = replay(source, &run) else { return Ok(None) };
+    let remainder = replay.remainder;
+    let open = shown(&mut replay);
+    if remainder.is_true() && open.is_empty() {
+        return Ok(Some(Bug { run, replay }));
+    }
+    let plain: Vec<Term> = std::iter::once(remainder).chain(open.iter().map(|term| **term)).collect();
+    let as_functions = plain.iter().map(|term| term.maps_as_functions()).collect::<Option<Vec<Term>>>();
+    let terms = as_functions.unwrap_or(plain);
+    let mut solver = fresh_solver()?;
+    solver.assert(terms[0]);
+    match solver.check_briefly(PATIENCE) {
+        Ok(true) => {}
+        Ok(false) | Err(Error::Undecided) => return Ok(None),
+        Err(error) => return Err(error),
+    }
+    for (term, value) in open.into_iter().zip(small_values(&mut solver, &terms[1..])?) {
+        *term = value.unwrap_or(*term);
+    }
+    Ok(Some(Bug { run, replay }))
+}
+
+/// The model's values. A member of an uninterpreted type is a variable that stands for it alone.
+fn values(solver: &mut Session, terms: &[Term]) -> Result<Vec<Option<Term>>> {
+    let (spelled, numbers) = (solver.values(terms)?, solver.numbers(terms)?);
+    let member = |term: &Term, number: Option<i64>| {
+        let number = number.filter(|_| matches!(term.sort(), Sort::Opaque(_)))?;
+        Some(Var::new(&format!("member {number}"), term.sort(), Scope::SCRATCH).term())
+    };
+    Ok(terms
+        .iter()
+        .zip(spelled)
+        .zip(numbers)
+        .map(|((term, value), number)| value.or(member(term, number)))
+        .collect())
+}
+
+/// The values of `terms` in some model of what `solver` has just found satisfiable.
+fn small_values(solver: &mut Session, terms: &[Term]) -> Result<Vec<Option<Term>>> {
+    let any_size = values(solver, terms)?;
+    let integers = || terms.iter().filter(|term| term.sort() == Sort::Int);
+    for bound in SMALL_VALUES.map(Term::int) {
+        let is_small = |term: Term| (-bound).at_most(term) & term.at_most(bound);
+        if any_size.iter().flatten().all(|&value| value.sort() != Sort::Int || is_small(value).is_true()) {
+            break;
+        }
+        solver.push();
+        solver.assert(Term::all(integers().copied().map(is_small)));
+        if solver.check_briefly(PATIENCE / 10) == Ok(true) {
+            return values(solver, terms);
+        }
+        solver.pop();
+    }
+    Ok(any_size)
+}
