@@ -1,8 +1,8 @@
 //! What an engine gets, and what it gives back.
 
 use sleepify_explore::Samples;
-use sleepify_program::Ashcroft;
-use sleepify_proof::{Bug, Suspect};
+use sleepify_program::{Ashcroft, Lemma};
+use sleepify_proof::{Bug, Extent, Suspect};
 use sleepify_smt::{Budget, Error, Session, Yices, Z3};
 
 use crate::sampler::{Progress, Replayer, Sampler};
@@ -25,6 +25,8 @@ pub(crate) type Result<T> = std::result::Result<T, Halt>;
 /// What an engine claims. Nothing here has been checked.
 pub(crate) enum Found {
     Invariant(Ashcroft),
+    /// Lemmas, and what the formulas provided for that showed them inductive.
+    Lemmas(Vec<Lemma>, Extent),
     /// The clauses have no solution.
     NoInvariant,
     /// The engine ran to its end without an invariant, for this reason.

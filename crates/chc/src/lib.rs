@@ -21,6 +21,7 @@ mod bugs;
 mod engine;
 mod grow;
 mod horn;
+mod learn;
 mod paths;
 mod portfolio;
 mod sampler;

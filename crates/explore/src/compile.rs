@@ -9,6 +9,8 @@ use crate::{Maps, State, Word};
 
 /// Closures walk a term as a tree, so larger ones are left to the solver.
 const MAX_TERM_SIZE: usize = 20_000;
+/// A program with a larger constant is about overflow, which would end its runs here.
+const MAX_CONSTANT: u64 = 1 << 62;
 /// A quantifier ranges over these, and over what the state holds.
 const USUAL_VALUES: [Word; 9] = [0, 1, 2, 3, 4, -1, -2, 1000, -1000];
 /// The members of an uninterpreted type.
@@ -22,19 +24,22 @@ pub struct Env<'a> {
     /// The values of the variables that are not in the state, and then of the bound ones.
     extra: &'a mut Vec<Word>,
     maps: &'a mut Maps,
+    /// The thread that a total is adding.
+    summed: usize,
     /// Set on overflow, division by zero, and reading a cell that is unknown.
     undefined: bool,
 }
 
 impl<'a> Env<'a> {
     /// `threads` and `extra` are for the slots and the extra variables that the term was compiled with.
+    #[inline]
     pub fn new(state: &'a State, threads: &'a [usize], extra: &'a mut Vec<Word>, maps: &'a mut Maps) -> Self {
-        Self { state: Some(state), threads, extra, maps, undefined: false }
+        Self { state: Some(state), threads, extra, maps, summed: 0, undefined: false }
     }
 
     /// For a term of extra variables only.
     pub fn without_state(extra: &'a mut Vec<Word>, maps: &'a mut Maps) -> Self {
-        Self { state: None, threads: &[], extra, maps, undefined: false }
+        Self { state: None, threads: &[], extra, maps, summed: 0, undefined: false }
     }
 
     fn defined(&mut self, value: Option<Word>) -> Word {
@@ -65,6 +70,7 @@ impl Code {
     }
 
     /// The value, if it has one here.
+    #[inline]
     pub fn eval(&self, env: &mut Env) -> Option<Word> {
         env.undefined = false;
         let value = self.0(env);
@@ -166,7 +172,7 @@ impl Compiler<'_> {
     ) -> Option<Closure> {
         let left = self.term(args[0])?;
         if let Some(right) = args[1].as_int() {
-            let right = Word::try_from(right).ok()?;
+            let right = Word::try_from(right).ok().filter(|value| value.unsigned_abs() < MAX_CONSTANT)?;
             return Some(Box::new(move |env| {
                 let value = apply(left(env), right);
                 env.defined(value)
@@ -187,7 +193,9 @@ impl Compiler<'_> {
         Some(match term.op() {
             Op::Var(var) => self.variable(*var)?,
             Op::Bool(value) => constant(Word::from(*value)),
-            Op::Int(value) => constant(Word::try_from(value).ok()?),
+            Op::Int(value) => {
+                constant(Word::try_from(value).ok().filter(|value| value.unsigned_abs() < MAX_CONSTANT)?)
+            }
             Op::Not => {
                 let inner = self.term(args[0])?;
                 Box::new(move |env| 1 - inner(env))
@@ -211,6 +219,7 @@ impl Compiler<'_> {
             Op::Div => self.binary(args, Word::checked_div_euclid)?,
             Op::Mod => self.binary(args, Word::checked_rem_euclid)?,
             Op::Forall(vars) => self.forall(vars, args[0])?,
+            Op::Total(owner) => self.total(ThreadId(*owner as usize), args[0])?,
             _ => self.map(term)?,
         })
     }
@@ -222,6 +231,11 @@ impl Compiler<'_> {
         let place = self.layout.place(var)?;
         if !var.is_local() {
             return Some(Box::new(move |env| env.state.map_or(0, |state| state.words[place])));
+        }
+        if var.is_summed() {
+            return Some(Box::new(move |env| {
+                env.state.map_or(0, |state| state.words[state.instance.offsets[env.summed] + place])
+            }));
         }
         let slot = slot_of(var).unwrap_or(usize::from(var.copy() == OTHER));
         Some(Box::new(move |env| {
@@ -240,6 +254,21 @@ impl Compiler<'_> {
                 .iter()
                 .try_fold(constant, |sum, (part, factor)| sum.checked_add(part(env).checked_mul(*factor)?));
             env.defined(sum)
+        }))
+    }
+
+    fn total(&mut self, procedure: ThreadId, summand: Term) -> Option<Closure> {
+        let summand = self.term(summand)?;
+        Some(Box::new(move |env| {
+            let mut sum: Word = 0;
+            for (who, &thread) in env.state.map_or(&[][..], State::threads).iter().enumerate() {
+                if thread == procedure {
+                    env.summed = who;
+                    let larger = sum.checked_add(summand(env));
+                    sum = env.defined(larger);
+                }
+            }
+            sum
         }))
     }
 

@@ -3,14 +3,14 @@
 use std::hash::BuildHasher;
 use std::sync::Arc;
 
-use rustc_hash::{FxBuildHasher, FxHashSet};
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use sleepify_logic::Var;
 use sleepify_program::{ThreadId, ThreadKind};
 use sleepify_proof::Suspect;
 use sleepify_smt::{Result, Session};
 
 use crate::picker::{Picker, SMALL};
-use crate::search::{Priority, Search};
+use crate::search::{Priority, Search, combination};
 use crate::shorten::Shortener;
 use crate::starts::Starts;
 use crate::state::Move;
@@ -20,6 +20,7 @@ use crate::{Machine, Maps, State, Walk, Word};
 const MAX_BYTES: usize = 48 << 20;
 /// The search gets this many starts at first, and one more whenever it has grown by a half.
 const FIRST_STARTS: usize = 6;
+const START_ATTEMPTS: usize = 6;
 const MAX_WIDTH: usize = 32;
 
 /// Reachable states, as far as quantifiers over a few values can tell.
@@ -29,7 +30,7 @@ pub struct Samples {
     pub machine: Arc<Machine>,
     /// The maps in them.
     pub maps: Maps,
-    /// The states, mixed so that any first part is a fair selection.
+    /// The states, those with rare combinations of locations first.
     pub states: Vec<State>,
 }
 
@@ -106,12 +107,16 @@ impl Explorer {
     /// The states so far.
     pub fn samples(&self) -> Samples {
         let searched = self.search.nodes.iter().map(|node| &node.state);
-        let mut states: Vec<State> = searched.chain(&self.walked).cloned().collect();
+        let mut states: Vec<&State> = searched.chain(&self.walked).collect();
         fastrand::Rng::with_seed(1).shuffle(&mut states);
+        let mut counts = FxHashMap::<u64, usize>::default();
+        states.sort_by_cached_key(|state| {
+            *counts.entry(combination(state)).and_modify(|count| *count += 1).or_default()
+        });
         Samples {
             machine: Arc::clone(&self.machine),
             maps: self.kept_maps.as_ref().unwrap_or(&self.maps).clone(),
-            states,
+            states: states.into_iter().cloned().collect(),
         }
     }
 
@@ -159,6 +164,32 @@ impl Explorer {
         threads
     }
 
+    /// An initial state. Mostly it is one that shuts out no thread of a template, as a small `N` would.
+    fn start(&mut self, threads: &[ThreadId], number: usize) -> Option<State> {
+        let (mut best, program): (Option<(usize, State)>, _) = (None, self.machine.program());
+        for attempt in 0..if number % 5 == 4 { 1 } else { START_ATTEMPTS } {
+            let state = self.starts.state(
+                &self.machine,
+                threads,
+                number + 7 * attempt,
+                &mut self.picker,
+                &mut self.maps,
+            )?;
+            let is_shut_out = |&who: &usize| {
+                program[threads[who]].kind == ThreadKind::Template
+                    && self.picker.any_step(&self.machine, &state, who, &mut self.maps).is_none()
+            };
+            let shut_out = (0..threads.len()).filter(is_shut_out).count();
+            if best.as_ref().is_none_or(|(fewest, _)| shut_out < *fewest) {
+                best = Some((shut_out, state));
+            }
+            if shut_out == 0 {
+                break;
+            }
+        }
+        best.map(|(_, state)| state)
+    }
+
     fn search_on(&mut self) -> Option<Walk> {
         self.picker.range = SMALL;
         let before = self.search.nodes.len();
@@ -167,8 +198,7 @@ impl Explorer {
             let threads = self.instance(2 + self.seeded % 2);
             self.next_seed = before + before / 8 + 50;
             self.seeded += 1;
-            let start =
-                self.starts.state(&self.machine, &threads, self.seeded / 2, &mut self.picker, &mut self.maps);
+            let start = self.start(&threads, self.seeded / 2);
             start.and_then(|start| {
                 self.search.add_start(start, &self.machine, &mut self.picker, &mut self.maps)
             })
@@ -183,11 +213,11 @@ impl Explorer {
         self.runs += 1;
         self.walked_steps += 5;
         // Wide instances and long runs come later, and their states are not kept.
-        let scale = if self.runs.is_multiple_of(4) { (self.runs / 200).min(MAX_WIDTH) } else { 0 };
+        let scale = if self.runs.is_multiple_of(32) { (self.runs / 200).min(MAX_WIDTH) } else { 0 };
         let rng = &mut self.picker.rng;
         let width =
-            if scale == 0 { [1, 2, 2, 3, 3, 3, 4, 4][rng.usize(..8)] } else { rng.usize(3..=4 + scale) };
-        let length = rng.usize(20..=120) * (1 + scale);
+            if scale == 0 { [1, 2, 3, 3, 3, 3, 4, 4][rng.usize(..8)] } else { rng.usize(3..=4 + scale) };
+        let length = rng.usize(20..=60 + 10 * self.machine.program().steps().count().min(50)) * (1 + scale);
         let mut any = |options: [f32; 4]| options[rng.usize(..4)];
         let temper = Temper {
             stickiness: any([0.0, 0.5, 0.8, 0.95]),
@@ -196,8 +226,7 @@ impl Explorer {
         };
         self.picker.range = [SMALL, 4, 6, 12, 40][self.picker.rng.usize(..5)];
         let threads = self.instance(width);
-        let start =
-            self.starts.state(&self.machine, &threads, self.runs, &mut self.picker, &mut self.maps)?;
+        let start = self.start(&threads, self.runs)?;
         let (mut state, mut moves) = (start.clone(), Vec::<Move>::new());
         loop {
             if let Some(choices) = self.picker.failure(&self.machine, &state, &mut self.maps) {

@@ -32,6 +32,6 @@ mod state;
 
 pub use compile::{Code, Env};
 pub use explorer::{Explorer, Samples};
-pub use machine::Machine;
+pub use machine::{Machine, always_live};
 pub use maps::Maps;
 pub use state::{State, Walk, Word};

@@ -1,5 +1,6 @@
 //! A program with its steps and assertions compiled.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use sleepify_logic::{Linear, Op, Sort, Term, Var};
@@ -55,6 +56,13 @@ pub struct Machine {
     program: Program,
     pub(crate) layout: Layout,
     pub(crate) threads: Vec<CompiledThread>,
+}
+
+/// The locals that keep their values in a state even where their own thread will not read them again.
+pub fn always_live(program: &Program) -> BTreeSet<Var> {
+    let mut always = program.exposed_locals();
+    always.extend(program.threads.iter().filter_map(|thread| thread.id));
+    always
 }
 
 /// The terms that `choice` is compared with in `formula`.
@@ -118,8 +126,7 @@ impl Machine {
     /// `None` if the program has reals, bit-vectors, huge numbers or huge terms.
     pub fn new(program: &Program) -> Option<Self> {
         let (layout, mut threads) = (Layout::new(program), Vec::new());
-        let mut always = program.exposed_locals();
-        always.extend(program.threads.iter().filter_map(|thread| thread.id));
+        let always = always_live(program);
         for thread in &program.threads {
             let live = live_locals(thread, &always);
             let dead = |at: LocationId| {

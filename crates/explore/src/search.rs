@@ -37,7 +37,8 @@ pub(crate) struct Search {
     open: BinaryHeap<Reverse<(u32, usize)>>,
 }
 
-fn combination(state: &State) -> u64 {
+/// A number for the locations that the threads are at.
+pub(crate) fn combination(state: &State) -> u64 {
     // A sum, so that the order of the threads does not count.
     let place = |(who, thread)| {
         FxBuildHasher

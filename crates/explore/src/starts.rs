@@ -9,8 +9,8 @@ use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use sleepify_logic::{Op, Scope, Sort, Substitution, Term, Var, is_valid};
-use sleepify_program::{Action, LocationId, Program, Thread, ThreadId, ThreadKind, in_slot, slot_of};
-use sleepify_proof::fixed_values;
+use sleepify_program::{Action, LocationId, Program, StepId, Thread, ThreadId, ThreadKind, in_slot, slot_of};
+use sleepify_proof::{address, fixed_values};
 use sleepify_smt::{Error, Result, Session};
 
 use crate::compile::MEMBERS;
@@ -46,9 +46,13 @@ pub(crate) struct Starts {
 
 /// A `main` often states its initial condition by `assume`. Few random states would get past that.
 fn opening(program: &Program, thread: &Thread) -> Term {
+    let is_blocked = |step: &StepId| is_valid(program.precondition().implies(!thread[*step].action.guard));
+    if thread.kind == ThreadKind::Template || thread[LocationId::ENTRY].steps.iter().all(is_blocked) {
+        return Term::bool(true);
+    }
     let (mut action, mut at) = (Action::skip(), LocationId::ENTRY);
     for _ in 0..thread.steps.len() {
-        let (ThreadKind::Single, &[only]) = (thread.kind, &thread[at].steps[..]) else { break };
+        let &[only] = &thread[at].steps[..] else { break };
         let longer = action.then(&thread[only].action);
         // A thread that has to wait for another says nothing more about the start.
         if !thread[at].assertions.is_empty()
@@ -59,20 +63,15 @@ fn opening(program: &Program, thread: &Thread) -> Term {
         }
         (action, at) = (longer, thread[only].to);
     }
-    Term::all(action.guard.conjuncts().into_iter().filter(|part| !part.mentions(Var::is_choice)))
-}
-
-/// The map or function that `read` is a cell of, and the indices.
-pub(crate) fn address(read: Term) -> (Term, Vec<Term>) {
-    let (mut root, mut indices) = (read, Vec::new());
-    while let (Op::Select, [map, own @ ..]) = (root.op(), root.args()) {
-        indices.splice(0..0, own.iter().copied());
-        root = *map;
-    }
-    if matches!(root.op(), Op::Apply(_)) {
-        indices.splice(0..0, root.args().iter().copied());
-    }
-    (root, indices)
+    // What another thread can change right away is something to wait for, as well.
+    let can_start = |other: &&Thread| {
+        let first_guards = other[LocationId::ENTRY].steps.iter().map(|&step| other[step].action.guard);
+        !std::ptr::eq(*other, thread) && !is_valid(program.precondition().implies(!Term::any(first_guards)))
+    };
+    let steps = program.threads.iter().filter(can_start).flat_map(|other| &other.steps);
+    let changed: BTreeSet<Var> = steps.flat_map(|step| step.action.updates.keys()).copied().collect();
+    let is_about_the_start = |part: &Term| !part.mentions(|var| var.is_choice() || changed.contains(&var));
+    Term::all(action.guard.conjuncts().into_iter().filter(is_about_the_start))
 }
 
 /// One term for each map or function, whatever it is applied to.

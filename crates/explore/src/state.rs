@@ -24,11 +24,13 @@ pub struct State {
 
 impl State {
     /// The procedure of each thread.
+    #[inline]
     pub fn threads(&self) -> &[ThreadId] {
         &self.instance.threads
     }
 
     /// Where thread number `who` is.
+    #[inline]
     pub fn location(&self, who: usize) -> LocationId {
         LocationId(usize::try_from(self.words[self.instance.offsets[who]]).unwrap_or(0))
     }

@@ -29,20 +29,25 @@ pub fn certificate(
     let cases: Vec<Term> = subject.cases().into_iter().map(|(places, formula)| places & formula).collect();
     let proof =
         Proof { writer: &writer, invariant, parameters: cases.iter().flat_map(|case| case.vars()).collect() };
-    if needs_array_theory(&subject.model, &cases) {
-        out.line("// A sleepify certificate. Check it with `boogie /useArrayTheory FILE`, which must report 0 errors.");
-        out.line("// Boogie 3 needs no flag.");
-    } else {
-        out.line("// A sleepify certificate. Check it with `boogie FILE`, which must report 0 errors.");
-    }
+    out.line(instruction(needs_array_theory(&subject.model, &cases)));
     out.line(format!("// Threads: {}.", program.describe_threads()));
     writer.symbols(&mut out, &cases);
     proof.declarations(&mut out, &cases);
     scheduler(&writer, &mut out, &proof);
     if let Some(reduction) = reduction {
-        crate::lemmas::write(&writer, &mut out, reduction);
+        crate::commutation::write(&writer, &mut out, reduction);
     }
     out.finish()
+}
+
+/// The first lines of a certificate.
+pub(crate) fn instruction(needs_array_theory: bool) -> &'static str {
+    if needs_array_theory {
+        "// A sleepify certificate. Check it with `boogie /useArrayTheory FILE`, which must report 0 errors.\n\
+         // Boogie 3 needs no flag."
+    } else {
+        "// A sleepify certificate. Check it with `boogie FILE`, which must report 0 errors."
+    }
 }
 
 struct Proof<'a> {

@@ -17,6 +17,7 @@
 
 mod boogie;
 mod certificate;
+mod commutation;
 mod cubicle;
 mod dialect;
 mod dot;
@@ -32,4 +33,5 @@ pub use certificate::certificate;
 pub use cubicle::cubicle;
 pub use dot::dot;
 pub use invariant::invariant_text;
+pub use lemmas::lemma_certificate;
 pub use ultimate::ultimate;

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use sleepify_logic::{Sort, Term, Var};
 use sleepify_parser::{Source, Span};
-use sleepify_program::{Counter, LocationId, OTHER, Program, Step, Thread, ThreadId, ThreadKind};
+use sleepify_program::{Counter, LocationId, OTHER, Program, Step, ThreadId, ThreadKind};
 
 /// Each thread has a local with its location, each step tests it, and the counters are globals.
 pub(crate) struct Model<'a> {
@@ -23,17 +23,6 @@ pub(crate) struct Obligation {
     pub(crate) span: Span,
 }
 
-/// A local that already holds the location's number.
-fn own_pc(thread: &Thread, program: &Program) -> Option<Var> {
-    let starts = thread.initial.conjuncts();
-    thread.locals.iter().copied().find(|local| {
-        local.sort() == Sort::Int
-            && starts.contains(&local.term().equals(LocationId::ENTRY.term()))
-            && thread.steps.iter().all(|step| step.action.updates.get(local) == Some(&step.to.term()))
-            && program.steps().all(|step| !step.action.updates.contains_key(&local.with_copy(OTHER)))
-    })
-}
-
 impl<'a> Model<'a> {
     /// With the counters that postconditions need.
     pub(crate) fn new(program: &Program, source: &'a Source) -> Self {
@@ -46,7 +35,7 @@ impl<'a> Model<'a> {
     pub(crate) fn with_counters(mut program: Program, counters: Vec<Counter>, source: &'a Source) -> Self {
         let (mut pcs, name) = (Vec::new(), program.names.fresh("pc"));
         for id in program.thread_ids() {
-            let pc = own_pc(&program[id], &program).unwrap_or_else(|| Var::new(&name, Sort::Int, id.scope()));
+            let pc = program.location_variable(id).unwrap_or_else(|| Var::new(&name, Sort::Int, id.scope()));
             let (original, thread) = (program[id].clone(), &mut program.threads[id.0]);
             if !thread.locals.contains(&pc) {
                 thread.locals.push(pc);

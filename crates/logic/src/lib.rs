@@ -20,6 +20,7 @@ mod maps;
 mod quantifiers;
 mod sort;
 mod term;
+mod totals;
 mod traverse;
 mod value;
 mod var;

@@ -65,6 +65,8 @@ pub enum Op {
     Concat,
     /// Universal quantification.
     Forall(Vec<Var>),
+    /// The sum of the argument over all instances of the owner with this number.
+    Total(u32),
 }
 
 #[derive(PartialEq, Eq, Hash)]
@@ -109,6 +111,7 @@ impl Term {
             (Op::Select, [map, indices @ ..]) => map.select(indices),
             (Op::Store, [map, indices @ .., value]) => map.store(indices, *value),
             (Op::Forall(vars), &[body]) => Self::forall(vars.clone(), body),
+            (Op::Total(_), &[summand]) if summand == Self::int(0) => summand,
             _ => Self::raw(op, args, sort),
         }
     }
@@ -175,10 +178,10 @@ impl Term {
         if let Op::Int(value) = self.op() { Some(value) } else { None }
     }
 
-    /// The variable, if this is one that no quantifier binds.
+    /// The variable, if this is one that no quantifier or total binds.
     pub fn as_var(self) -> Option<Var> {
         match self.op() {
-            Op::Var(var) if !matches!(var.scope(), Scope::Bound(_)) => Some(*var),
+            Op::Var(var) if !matches!(var.scope(), Scope::Bound(_)) && !var.is_summed() => Some(*var),
             _ => None,
         }
     }

@@ -109,7 +109,7 @@ impl Term {
         }
     }
 
-    /// The atoms outside quantifiers, each once, in order of appearance.
+    /// The atoms outside quantifiers and totals, each once, in order of appearance.
     pub fn atoms(self) -> Vec<Term> {
         let mut seen = FxHashSet::default();
         let mut atoms = Vec::new();
@@ -117,7 +117,7 @@ impl Term {
             if term.is_atom() && seen.insert(term) {
                 atoms.push(term);
             }
-            !matches!(term.op(), Op::Forall(_))
+            !matches!(term.op(), Op::Forall(_) | Op::Total(_))
         });
         atoms
     }

@@ -18,6 +18,7 @@ mod ashcroft;
 mod cells;
 mod counter;
 mod interpreter;
+mod lemma;
 mod lower;
 mod model;
 mod names;
@@ -30,6 +31,7 @@ pub use ashcroft::{Ashcroft, Place, View, in_slot, slot_of};
 pub use cells::{cells, path};
 pub use counter::Counter;
 pub use interpreter::{Interpreter, State, ThreadState};
+pub use lemma::Lemma;
 pub use lower::{Dialect, Roles, lower, lower_in_dialect};
 pub use model::{
     Assertion, Function, Location, LocationId, Program, Step, StepId, StepKind, Thread, ThreadId, ThreadKind,

@@ -375,6 +375,17 @@ impl Program {
         touched.filter(|var| var.copy() == OTHER).map(|var| var.with_copy(0)).collect()
     }
 
+    /// A local that always holds the number of its thread's location, as `pc` does in a template.
+    pub fn location_variable(&self, id: ThreadId) -> Option<Var> {
+        let (thread, starts) = (&self[id], self[id].initial.conjuncts());
+        thread.locals.iter().copied().find(|local| {
+            local.sort() == Sort::Int
+                && starts.contains(&local.term().equals(LocationId::ENTRY.term()))
+                && thread.steps.iter().all(|step| step.action.updates.get(local) == Some(&step.to.term()))
+                && self.steps().all(|step| !step.action.updates.contains_key(&local.with_copy(OTHER)))
+        })
+    }
+
     /// The thread procedures, as in "worker (template), server (single)".
     pub fn describe_threads(&self) -> String {
         let kind = |thread: &Thread| if thread.kind == ThreadKind::Template { "template" } else { "single" };

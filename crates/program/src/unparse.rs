@@ -22,6 +22,11 @@ pub trait Vocabulary {
 
     /// Whether integers divide with `/` and `%`, and not `div` and `mod`.
     fn slash_division(&self) -> bool;
+
+    /// The text for a term that the output has its own words for; it must bind as tightly as a name.
+    fn whole(&self, _term: Term) -> Option<String> {
+        None
+    }
 }
 
 /// A term as a Boogie expression.
@@ -111,6 +116,9 @@ impl Unparser<'_> {
     }
 
     fn expr(&self, term: Term) -> Expr {
+        if let Some(text) = self.0.whole(term) {
+            return ExprKind::Name(text).into();
+        }
         let args = term.args();
         let boxed = |at: usize| Box::new(self.expr(args[at]));
         let slash = self.0.slash_division();

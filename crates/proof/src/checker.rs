@@ -1,13 +1,14 @@
-//! The checker for Ashcroft invariants.
+//! The checkers for Ashcroft invariants and for lemmas.
 //!
-//! It trusts no engine: it generates the clauses itself, takes a view without a formula to be
-//! `false`, and has a fresh solver refute the negation of each clause.
+//! They trust no engine: they generate the clauses themselves, and have a fresh solver refute the
+//! negation of each. A view without a formula is taken to be `false`.
 
-use sleepify_logic::{Op, Sort, Term};
-use sleepify_program::Ashcroft;
+use sleepify_logic::{Op, Sort, Term, Var};
+use sleepify_program::{Ashcroft, Lemma, Program, ThreadId, slot_of};
 use sleepify_smt::{Application, Budget, Result, Session, Z3};
 
 use crate::encoding::{Case, Encoding, Unfolding};
+use crate::{Cause, Extent, Induction, Kinds, Violation};
 
 /// What the checker found.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -74,6 +75,66 @@ pub fn check_in(solver: &mut Session, encoding: &Encoding, invariant: &Ashcroft)
             solver.pop();
             clauses += rule.cases.len();
         }
+    }
+    Ok(Checked::Valid(clauses))
+}
+
+/// Whether `lemma` speaks only of its own threads, the program's variables and indices of its own.
+fn is_well_formed(lemma: &Lemma, program: &Program) -> bool {
+    let is_misplaced = |var: Var| {
+        let owner = slot_of(var).and_then(|slot| lemma.threads.get(slot));
+        var.is_local() && owner.copied() != ThreadId::owning(var)
+    };
+    let is_nested = |total: &Term| total.args().iter().any(|summand| !summand.totals().is_empty());
+    lemma.formula.sort() == Sort::Bool
+        && lemma.threads.iter().all(|thread| thread.0 < program.threads.len())
+        && !lemma.formula.mentions(is_misplaced)
+        && !lemma.formula.totals().iter().any(is_nested)
+}
+
+/// Checks that `lemmas` and the assertions of `program`, which has separate entries, are inductive
+/// together and imply the postconditions. `solver` is as for [`check_in`].
+pub fn check_lemmas(
+    solver: &mut Session,
+    program: &Program,
+    lemmas: &[Lemma],
+    mut extent: Extent,
+) -> Result<Checked> {
+    if let Some(odd) = lemmas.iter().find(|lemma| !is_well_formed(lemma, program)) {
+        return Ok(Checked::Invalid(format!("{odd:?} is not over the program's variables")));
+    }
+    let (kinds, mut claims) = (Kinds::new(program), lemmas.to_vec());
+    claims.extend(program.assertion_lemmas().into_iter().map(|(_, lemma)| lemma));
+    for claim in &claims {
+        extent.include(claim, &kinds);
+    }
+    let (induction, mut clauses) = (Induction::new(program, &kinds, extent), 0);
+    let mut can_fail = |solver: &mut Session, assumed: Term, violations: Vec<Violation>| -> Result<bool> {
+        clauses += violations.len();
+        solver.push();
+        solver.assert(assumed & Term::any(violations.iter().map(|violation| violation.formula)));
+        let can_fail = !violations.is_empty() && solver.check()?;
+        solver.pop();
+        Ok(can_fail)
+    };
+    let violations =
+        |cause: Cause| claims.iter().flat_map(|claim| induction.violations(claim, cause)).collect();
+
+    solver.assert(induction.background());
+    if can_fail(solver, induction.start(), violations(Cause::Start))? {
+        return Ok(Checked::Invalid("a lemma fails at the start".to_owned()));
+    }
+    for claim in &claims {
+        solver.assert(induction.hypothesis(claim));
+    }
+    for step in induction.steps() {
+        if can_fail(solver, Term::bool(true), violations(step))? {
+            return Ok(Checked::Invalid(format!("a lemma fails after {step:?}")));
+        }
+    }
+    let unmet = induction.unmet_postconditions().into_iter().map(|(_, violation)| violation).collect();
+    if can_fail(solver, Term::bool(true), unmet)? {
+        return Ok(Checked::Invalid("a postcondition may fail".to_owned()));
     }
     Ok(Checked::Valid(clauses))
 }

@@ -109,6 +109,7 @@ impl Report {
                     "engine": strategy.engine.to_string(),
                     "counters": strategy.ghostly.counters,
                     "cells": strategy.ghostly.cells,
+                    "product": strategy.product.as_ref().map(ToString::to_string),
                     "clauses": proof.clauses,
                     "vacuous": self.vacuous,
                     "invariant": invariant,

@@ -54,7 +54,9 @@ impl BugFinder {
             replay: Some(&|suspect: Suspect| confirm(source, shrunk, suspect, fresh_solver)),
             observer: &|_| setback(),
         };
-        match self.run(shrunk.program(), &context) {
+        // What cannot be run on machine integers is left to the solver.
+        let finder = context.explore(0).map(|can_run| if can_run { self } else { Self::Bounded });
+        match finder.and_then(|finder| finder.run(shrunk.program(), &context)) {
             Ok(()) => Ok(None),
             Err(Halt::Bug(bug)) => Ok(Some(*bug)),
             Err(Halt::Solver(error)) => Err(error),

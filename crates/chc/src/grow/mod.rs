@@ -37,6 +37,7 @@ use seeds::Seeds;
 use shape::ViewPoint;
 
 const MAX_ROUNDS: usize = 14;
+const FIRST_PATIENCE: usize = 600;
 
 /// A state that the solver derived from others.
 struct Derivation {
@@ -62,6 +63,8 @@ struct Search<'a> {
     /// For each rule, its query, once it has been asked.
     prepared: FxHashMap<usize, Query>,
     queries: usize,
+    /// The number of queries at which it reports the next setback.
+    patience: usize,
     rng: Rng,
 }
 
@@ -88,6 +91,7 @@ pub(crate) fn search(encoding: &Encoding, context: &Context) -> Result<Found> {
         log: Vec::new(),
         prepared: FxHashMap::default(),
         queries: 0,
+        patience: FIRST_PATIENCE,
         rng: Rng::with_seed(1),
     };
     search.add_regions();
@@ -206,6 +210,10 @@ impl Search<'_> {
 
     /// Covers some successors that violate `query`. If no view grows, there are none.
     fn repair(&mut self, query: &Query, grown: &mut Vec<usize>) -> Result<Option<Outcome>> {
+        if self.queries >= self.patience {
+            self.context.report(Evidence::Setback);
+            self.patience *= 2;
+        }
         let Some(mut model) = self.ask(query)? else { return Ok(None) };
         let premises = model.premises(&self.regions, |_| true).ok_or(Error::Undecided)?;
         let heads = model.successors(&self.regions).ok_or(Error::Undecided)?;

@@ -11,7 +11,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use sleepify_parser::Diagnostic;
-use sleepify_program::{Ashcroft, Program};
+use sleepify_program::{Ashcroft, Lemma, Program};
 use sleepify_proof::{Bug, Encoding, Shrunk};
 use sleepify_smt::{Budget, Error, Z3};
 
@@ -29,8 +29,11 @@ pub struct Proof {
     pub strategy: Strategy,
     /// The clauses that it solves.
     pub encoding: Encoding,
-    /// The invariant.
+    /// The invariant, unless the proof has lemmas.
     pub invariant: Ashcroft,
+    /// The lemmas about the encoding's program, if the proof is made of them. They are inductive
+    /// together with its assertions.
+    pub lemmas: Option<Vec<Lemma>>,
     /// How many clauses the checker confirmed.
     pub clauses: usize,
 }

@@ -14,6 +14,8 @@ use crate::BugFinder;
 
 /// The widest invariant that is tried unless one asks for more.
 const MAX_WIDTH: usize = 3;
+/// An attempt that adds more than this is not made.
+const MAX_HALVINGS: usize = 7;
 
 /// An attempt and its share of the time, relative to the others.
 pub(super) struct Planned {
@@ -63,9 +65,9 @@ impl Plan<'_> {
         if sleep.is_some() || self.program.instance(2).len() > 1 {
             orders.push((Some(Order::Sequential), 1));
             if !is_loop_free(self.program) {
-                orders.push((Some(Order::Rounds), 2));
+                orders.push((Some(Order::Rounds), 1));
             }
-            orders.push((Some(Order::Lockstep), 4));
+            orders.push((Some(Order::Lockstep), 5));
         }
         orders
     }
@@ -92,26 +94,39 @@ impl Plan<'_> {
     fn add_views(&mut self, engine: Engine, base: usize) {
         let widest = if self.program.has_templates() { MAX_WIDTH } else { 1 };
         let widths = self.settings.width.map_or(1..=widest, |width| width..=width);
+        let has_lemmas = self.planned.iter().any(
+            |known| matches!(&known.attempt, Attempt::Prove(strategy) if strategy.engine == Engine::Learn),
+        );
         for (wider, width) in widths.enumerate() {
             for (order, for_order) in self.orders() {
                 for ghosts in self.ghost_states(engine) {
-                    // Each tracked thread multiplies the views by more than the one before, and flags multiply that.
-                    let for_width = wider * wider / 2 + wider / 2;
-                    let for_ghosts =
-                        usize::from(ghosts.cells) + if ghosts.counters { 2 * wider + for_order } else { 0 };
-                    let halvings = base
-                        + for_width
-                        + for_order
-                        + for_ghosts
-                        + if ghosts.cells { 2 * for_order } else { 0 };
-                    if halvings <= base + 5 {
+                    // Each tracked thread multiplies the views by more than the one before, and ghost state multiplies that.
+                    let for_width = 4 * wider.saturating_sub(1);
+                    let for_ghosts = usize::from(ghosts.counters) * 3 * (wider + for_order)
+                        + usize::from(ghosts.cells) * (1 + 3 * for_order);
+                    // Lemmas say the same in fewer words.
+                    let for_rivalry =
+                        if has_lemmas && (ghosts.cells || order.is_none() && wider > 0) { 3 } else { 0 };
+                    let halvings = for_width + for_order + for_ghosts + for_rivalry;
+                    if halvings <= MAX_HALVINGS {
                         self.add(
                             Attempt::Prove(self.strategy(engine, width, order.clone(), ghosts)),
-                            halvings,
+                            base + halvings,
                         );
                     }
                 }
             }
+        }
+    }
+
+    /// Attempts at lemmas, which choose their own width and ghost state.
+    fn add_lemmas(&mut self, base: usize) {
+        for (order, halvings) in self.orders().into_iter().filter(|(_, halvings)| *halvings <= 1) {
+            let mut strategy = self.strategy(Engine::Learn, 2, order, GhostState::default());
+            if strategy.sleep != Sleep::Unreduced {
+                strategy.sleep = Sleep::Symbolic;
+            }
+            self.add(Attempt::Prove(strategy), base + 4 * halvings);
         }
     }
 
@@ -123,13 +138,23 @@ impl Plan<'_> {
     }
 
     /// Attempts on a fixed set of threads as one sequential program.
-    fn add_products(&mut self) {
+    fn add_products(&mut self, engines: &[Engine]) {
         if is_loop_free(self.program) {
-            self.add_product(
-                Engine::Paths,
-                Interleaving { schedule: orders::sequential(self.program), contextual: false },
-                0,
-            );
+            let schedule = orders::sequential(self.program);
+            return self.add_product(Engine::Paths, Interleaving { schedule, contextual: false }, 0);
+        }
+        for (rank, schedule) in orders::schedules(self.program).into_iter().enumerate() {
+            for contextual in [false, true] {
+                for &engine in engines {
+                    let halvings =
+                        1 + rank.min(3) + usize::from(contextual) + usize::from(engine == Engine::Grow);
+                    self.add_product(
+                        engine,
+                        Interleaving { schedule: schedule.clone(), contextual },
+                        halvings,
+                    );
+                }
+            }
         }
     }
 }
@@ -162,15 +187,32 @@ pub(super) fn attempts(
 
     let mut plan = Plan { program, settings, engine, is_reducible, planned: Vec::new() };
     plan.add(Attempt::Refute(BugFinder::Random), 0);
-    let keeps_threads = !settings.shrink || settings.order.is_some() || wants_reduction;
-    if !program.has_templates() && (!keeps_threads || engine == Some(Engine::Paths)) {
-        plan.add_products();
+    let fixes_encoding = settings.width.is_some() || settings.sleep == Some(Sleep::Explicit);
+    let may_learn = engine == Some(Engine::Learn) || settings.lemmas && !fixes_encoding;
+    let keeps_threads = !settings.shrink || !settings.products || settings.order.is_some() || wants_reduction;
+    let has_products = !program.has_templates() && (!keeps_threads || engine == Some(Engine::Paths));
+    if has_products {
+        let engines = [(Engine::Horn, fits_horn.is_ok()), (Engine::Learn, may_learn), (Engine::Grow, true)];
+        plan.add_products(&Vec::from_iter(
+            engines.into_iter().filter(|(_, fits)| *fits).map(|(engine, _)| engine),
+        ));
     }
-    plan.add_views(Engine::Grow, 0);
+    let beside_products = if has_products { 2 } else { 0 };
+    if may_learn {
+        plan.add_lemmas(beside_products);
+    }
+    plan.add_views(Engine::Grow, 1 + beside_products);
     // A Horn solver gives no evidence, and its process alone costs more than most searches.
     if fits_horn.is_ok() {
-        plan.add_views(Engine::Horn, 3);
+        plan.add_views(Engine::Horn, 6);
     }
     plan.add(Attempt::Refute(BugFinder::Bounded), 2);
+    // Whatever the flags have left of the proofs starts at once.
+    let is_proof = |known: &Planned| matches!(known.attempt, Attempt::Prove(_));
+    let largest =
+        plan.planned.iter().filter(|known| is_proof(known)).fold(0.0, |most, known| known.share.max(most));
+    for known in plan.planned.iter_mut().filter(|known| is_proof(known)) {
+        known.share /= largest;
+    }
     Ok(plan.planned)
 }

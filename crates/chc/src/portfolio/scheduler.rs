@@ -17,9 +17,9 @@ use crate::engine::Evidence;
 
 const TICK: Duration = Duration::from_millis(5);
 /// An attempt counts as having run this many seconds already, so that small shares also start late.
-const HEAD_START: f64 = 0.02;
+const HEAD_START: f64 = 0.03;
 /// What a setback does to an attempt's share of the time to come, and the least that is left.
-const SETBACK: f64 = 0.6;
+const SETBACK: f64 = 0.5;
 const LEAST_SHARE: f64 = 1.0 / 64.0;
 const SUCCESS: f64 = 50.0;
 /// How long the bug search goes on alone when the user has narrowed the search for a proof.
@@ -188,6 +188,7 @@ pub(super) fn run(task: &Arc<Task>, planned: &[Planned], observer: &mut dyn FnMu
     let mut scheduler =
         Scheduler { task, runners: runners.collect(), sender, observer, load: 0.0, last_drop: None };
     let (mut deadline, mut is_ready, mut verdict) = (task.budget.deadline(), false, None);
+    let mut last_look_at_memory = Instant::now();
     // No verdict counts before Z3 has been seen to work. That ends by the deadline too.
     while !is_ready
         || verdict.is_none()
@@ -228,7 +229,11 @@ pub(super) fn run(task: &Arc<Task>, planned: &[Planned], observer: &mut dyn FnMu
                 verdict = verdict.or(Some(decided));
             }
             Ok(Message::Ended(at, outcome)) => scheduler.end(at, outcome),
-            Err(_) => scheduler.limit_memory(&running),
+            Err(_) => {}
+        }
+        if last_look_at_memory.elapsed() >= 2 * TICK {
+            scheduler.limit_memory(&running);
+            last_look_at_memory = Instant::now();
         }
     }
     let verdict = verdict.unwrap_or_else(|| without_verdict(&scheduler.runners));

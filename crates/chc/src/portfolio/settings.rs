@@ -38,6 +38,11 @@ pub struct Settings {
     pub refute: bool,
     /// The bytes that this process and all its solvers may hold together.
     pub memory: u64,
+    /// Whether a proof may consist of [lemmas](crate::Proof::lemmas). Off by default, since a program
+    /// that was written before there were any looks for the proof in [`crate::Proof::invariant`].
+    pub lemmas: bool,
+    /// Whether a fixed set of threads may be made one sequential program, which a proof is then about.
+    pub products: bool,
     /// The faster solver for searches, if there is one.
     pub yices: Option<Yices>,
 }
@@ -57,6 +62,8 @@ impl Default for Settings {
             shrink: true,
             refute: true,
             memory: 1 << 30,
+            lemmas: false,
+            products: true,
             yices: Yices::find(),
         }
     }
@@ -72,10 +79,12 @@ pub enum Engine {
     Horn,
     /// Asks about all runs at once, where there is no loop and no template.
     Paths,
+    /// Learns short lemmas from samples and counterexamples to induction.
+    Learn,
 }
 
-const ENGINES: [(Engine, &str); 3] =
-    [(Engine::Grow, "grow"), (Engine::Horn, "horn"), (Engine::Paths, "paths")];
+const ENGINES: [(Engine, &str); 4] =
+    [(Engine::Grow, "grow"), (Engine::Horn, "horn"), (Engine::Paths, "paths"), (Engine::Learn, "learn")];
 
 /// How a fixed set of threads is made one sequential program.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -128,6 +137,12 @@ impl fmt::Display for Engine {
     }
 }
 
+impl fmt::Display for Interleaving {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}{}", self.schedule, if self.contextual { " with conditions" } else { "" })
+    }
+}
+
 impl fmt::Display for Strategy {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "width {}, encoding {}, order ", self.width, self.sleep)?;
@@ -140,8 +155,8 @@ impl fmt::Display for Strategy {
         for (_, name) in ghosts.iter().filter(|(used, _)| *used) {
             f.write_str(name)?;
         }
-        if let Some(Interleaving { schedule, contextual }) = &self.product {
-            write!(f, ", product {schedule}{}", if *contextual { " with conditions" } else { "" })?;
+        if let Some(product) = &self.product {
+            write!(f, ", product {product}")?;
         }
         write!(f, ", engine {}", self.engine)
     }

@@ -101,6 +101,9 @@ impl Subjects {
                 let pruning = Pruning { reduction, schedule, contextual: *contextual };
                 let product = Product::new(&self.program, pruning, &|| budget.check().is_ok());
                 let product = product.ok_or("the product is too large")?;
+                if *contextual && !product.has_conditions {
+                    return Err("no steps commute under a condition".to_owned());
+                }
                 Ok(Subject::unreduced(product.program().clone(), Some(product)))
             }
         }

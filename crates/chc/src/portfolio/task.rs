@@ -2,14 +2,14 @@
 
 use std::sync::{Mutex, OnceLock, PoisonError};
 
-use sleepify_program::Program;
-use sleepify_proof::{Bug, Checked, Encoding, Shrunk, Sleep, Suspect, check_in, confirm};
+use sleepify_program::{Ashcroft, Lemma, Program};
+use sleepify_proof::{Bug, Checked, Encoding, Shrunk, Sleep, Suspect, check_in, check_lemmas, confirm};
 use sleepify_smt::{Budget, Error, Session, Yices, Z3};
 
 use super::subject::{Form, Subject, Subjects};
 use super::{Attempt, Engine, Proof, Settings, Strategy, Verdict};
 use crate::engine::{self, Context, Evidence, Found, Halt};
-use crate::{grow, horn, paths};
+use crate::{grow, horn, learn, paths};
 
 /// How an attempt ended.
 pub(super) enum Outcome {
@@ -41,6 +41,14 @@ pub(super) struct Task {
 }
 
 impl Strategy {
+    /// Notes how wide `lemmas` are, and what ghost state they have.
+    fn describe(&mut self, lemmas: &[Lemma]) {
+        let width = |lemma: &Lemma| lemma.threads.chunk_by(|a, b| a == b).map(<[_]>::len).max();
+        self.width = lemmas.iter().filter_map(width).max().unwrap_or(1);
+        self.ghostly.counters = lemmas.iter().any(|lemma| !lemma.formula.totals().is_empty());
+        self.ghostly.cells = lemmas.iter().any(|lemma| !lemma.indices().is_empty());
+    }
+
     fn form(&self) -> Form {
         let is_reduced = self.sleep != Sleep::Unreduced;
         match self.product.clone() {
@@ -166,27 +174,43 @@ impl Task {
         let found = match strategy.engine {
             Engine::Grow => grow::search(&encoding, context)?,
             Engine::Horn => horn::search(&encoding, self.settings.solver, context)?,
+            Engine::Learn => learn::search(
+                encoding.program(),
+                &learn::Brief { may_count: self.settings.counters, hints: Vec::new() },
+                context,
+            )?,
             Engine::Paths => Found::Invariant(encoding.anything_at_entry()),
         };
-        let invariant = match found {
-            Found::Invariant(invariant) => invariant,
+        if matches!(found, Found::Invariant(_) | Found::Lemmas(..)) {
+            context.report(Evidence::Success);
+        }
+        let (checked, invariant, lemmas) = match found {
+            Found::Invariant(invariant) => {
+                (check_in(&mut self.fresh_z3()?, &encoding, &invariant)?, invariant, None)
+            }
+            Found::Lemmas(lemmas, extent) => {
+                let checked = check_lemmas(&mut self.fresh_z3()?, encoding.program(), &lemmas, extent)?;
+                (checked, Ashcroft::default(), Some(lemmas))
+            }
             Found::NoInvariant => {
                 return Ok(Outcome::Exhausted("no invariant of this width exists".to_owned()));
             }
             Found::Nothing(reason) => return Ok(Outcome::Exhausted(reason)),
             Found::Unfit(reason) => return Ok(Outcome::Inconclusive(reason)),
         };
-        context.report(Evidence::Success);
-        Ok(match check_in(&mut self.fresh_z3()?, &encoding, &invariant)? {
-            Checked::Valid(clauses) => Outcome::Decided(Verdict::Safe(Box::new(Proof {
-                strategy: strategy.clone(),
-                encoding,
-                invariant,
-                clauses,
-            }))),
-            Checked::Invalid(_) => {
-                Outcome::Inconclusive("the engine's invariant did not pass the checker".to_owned())
-            }
-        })
+        let Checked::Valid(clauses) = checked else {
+            return Ok(Outcome::Inconclusive("the engine's invariant did not pass the checker".to_owned()));
+        };
+        let mut strategy = strategy.clone();
+        if let Some(lemmas) = &lemmas {
+            strategy.describe(lemmas);
+        }
+        Ok(Outcome::Decided(Verdict::Safe(Box::new(Proof {
+            strategy,
+            encoding,
+            invariant,
+            lemmas,
+            clauses,
+        }))))
     }
 }

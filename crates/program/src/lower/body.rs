@@ -118,8 +118,8 @@ pub(super) struct Body<'a> {
     pub(super) outputs: Vec<Var>,
     /// In a forked thread, each global under `old`, with the local that holds its value at the fork.
     pub(super) saved: BTreeMap<Var, Var>,
-    /// In a thread that serves a queue, the number of its request.
-    pub(super) ticket: Option<Var>,
+    /// In a thread that serves a queue, the id that it was forked with.
+    pub(super) fork_id: Vec<Var>,
     /// The labels that stand for calls which begin or end an atomic section.
     pub(super) markers: BTreeMap<LabelId, (Marker, Span)>,
     /// The procedures that were inlined in the current atomic block, with their variables.
@@ -165,7 +165,7 @@ impl<'a> Body<'a> {
             inputs: Vec::new(),
             outputs: Vec::new(),
             saved: BTreeMap::new(),
-            ticket: None,
+            fork_id: Vec::new(),
             markers: BTreeMap::new(),
             inlined_in_atomic: Vec::new(),
             calls: Vec::new(),

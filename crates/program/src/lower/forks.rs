@@ -227,8 +227,7 @@ impl<'a> Spawner<'_, 'a> {
         };
         for body in &mut self.bodies {
             for join in &body.joins {
-                let options =
-                    self.mailboxes.iter().filter_map(|mailbox| mailbox.collect(self.declarations, join));
+                let options = self.mailboxes.iter().filter_map(|mailbox| mailbox.collect(join));
                 body.drafts[join.step.0].action =
                     options.reduce(either).unwrap_or_else(|| Action::assume(Term::bool(false)));
             }

@@ -6,6 +6,10 @@
 //!
 //! A queue is served in order. That first step only takes a request, which nothing else can see and
 //! which never blocks, so the threads may still do their work in any order.
+//!
+//! The threads of a queue share one place for their ids and results. One that has ended may put them
+//! there when it is free, but need not. Any real run can be followed, by letting each thread do so
+//! just before it is joined. The number of joins is then a count of threads, whatever their ids.
 
 use sleepify_logic::{Scope, Sort, Term, Var};
 
@@ -54,7 +58,9 @@ pub(super) struct Mailbox {
 
 struct Joining {
     id: Vec<Slot>,
-    /// Whether the thread has ended and was not joined yet.
+    /// The id of the thread that can be joined. In a queue, that is not where the forks leave theirs.
+    offered_id: Vec<Slot>,
+    /// Whether a thread has ended and was not joined yet.
     done: Slot,
     results: Vec<Slot>,
     id_sorts: Vec<Sort>,
@@ -86,15 +92,11 @@ impl Mailbox {
         let nothing = if queue { Term::int(0) } else { Term::bool(false) };
         let forked = global("forked", nothing.sort(), Some(nothing));
         let started = queue.then(|| global("started", Sort::Int, Some(nothing)));
-        let mut stored = |suffix: &str, sort: Sort, initially: Option<Term>| {
-            Slot::Stored(global(
-                suffix,
-                if queue { Sort::map(&[Sort::Int], sort) } else { sort },
-                initially.filter(|_| !queue),
-            ))
+        let mut stored = |suffix: &str, sort: Sort| {
+            Slot::Stored(global(suffix, if queue { Sort::map(&[Sort::Int], sort) } else { sort }, None))
         };
         let mut passed = |suffix: &str, value: Term| {
-            if value.is_literal() && !queue { Slot::Fixed(value) } else { stored(suffix, value.sort(), None) }
+            if value.is_literal() && !queue { Slot::Fixed(value) } else { stored(suffix, value.sort()) }
         };
         let contract = fork.procedure.contract;
         let args = declared(&contract.inputs)
@@ -106,13 +108,19 @@ impl Mailbox {
             .keys()
             .map(|&global| (global, passed(&format!("old_{}", global.name()), global.term())))
             .collect();
-        let id = fork.id.iter().filter(|_| joined).map(|&part| passed("id", part)).collect();
+        let id: Vec<Slot> = fork.id.iter().filter(|_| joined).map(|&part| passed("id", part)).collect();
         let joining = joined.then(|| Joining {
+            offered_id: match queue {
+                true => {
+                    fork.id.iter().map(|part| Slot::Stored(global("done_id", part.sort(), None))).collect()
+                }
+                false => id.clone(),
+            },
             id,
-            done: stored("done", Sort::Bool, Some(Term::bool(false))),
+            done: Slot::Stored(global("done", Sort::Bool, Some(Term::bool(false)))),
             results: declared(&contract.outputs)
                 .zip(&fork.procedure.outputs)
-                .map(|((name, _), &sort)| stored(&name.text, sort, None))
+                .map(|((name, _), &sort)| Slot::Stored(global(&name.text, sort, None)))
                 .collect(),
             id_sorts: fork.id.iter().map(|part| part.sort()).collect(),
             result_sorts: fork.procedure.outputs.clone(),
@@ -131,7 +139,6 @@ impl Mailbox {
         slots.extend(self.olds.iter().map(|&(global, slot)| (slot, global.term())));
         if let Some(joining) = &self.joining {
             slots.extend(joining.id.iter().copied().zip(fork.id.iter().copied()));
-            slots.extend(ticket.map(|_| (joining.done, Term::bool(false))));
         }
         let forked = (self.forked, ticket.map_or(Term::bool(true), |count| count + Term::int(1)));
         Action::assign(
@@ -148,37 +155,39 @@ impl Mailbox {
         start.guard = next.map_or(self.forked.term(), |next| next.less(self.forked.term()));
         start.updates.extend(self.started.map(|started| (started, started.term() + Term::int(1))));
         if let Some(joining) = &self.joining {
-            let ticket = next.map(|next| {
-                let ticket = body.new_local("", "ticket", Sort::Int);
-                body.ticket = Some(ticket);
-                start.updates.insert(ticket, next);
-                ticket.term()
-            });
             let results = joining
                 .results
                 .iter()
                 .zip(&body.outputs)
-                .map(|(slot, output)| slot.write(ticket, output.term()));
-            let finish =
-                Action::assign(results.chain([joining.done.write(ticket, Term::bool(true))]).flatten());
-            let step = body.draft(finish, StepKind::Finish, body.procedure.name.span)?;
-            body.items.push(Item::Step(step));
+                .map(|(slot, output)| slot.write(None, output.term()));
+            let mut finish =
+                Action::assign(results.chain([joining.done.write(None, Term::bool(true))]).flatten());
+            if next.is_some() {
+                finish.guard = !joining.done.read(None);
+                for (posted, offered) in joining.id.iter().zip(&joining.offered_id) {
+                    let own = body.new_local("", "fork_id", posted.read(next).sort());
+                    body.fork_id.push(own);
+                    start.updates.insert(own, posted.read(next));
+                    finish.updates.extend(offered.write(None, own.term()));
+                }
+            }
+            let step = Item::Step(body.draft(finish, StepKind::Finish, body.procedure.name.span)?);
+            body.items.push(if next.is_some() { Item::Branch(None, vec![step], Vec::new()) } else { step });
         }
         body.drafts[START.0].action = start.then(&body.drafts[START.0].action);
         Ok(())
     }
 
     /// What `join` does if it picks a thread of this mailbox.
-    pub(super) fn collect(&self, declarations: &Declarations, join: &Join) -> Option<Action> {
+    pub(super) fn collect(&self, join: &Join) -> Option<Action> {
         let joining =
             self.joining.as_ref().filter(|joining| fits(join, &joining.id_sorts, &joining.result_sorts))?;
-        let ticket = self.started.map(|_| declarations.choice("ticket", Sort::Int));
-        let issued = ticket.map(|ticket| Term::int(0).at_most(ticket) & ticket.less(self.forked.term()));
-        let same_id = joining.id.iter().zip(&join.id).map(|(slot, part)| slot.read(ticket).equals(*part));
+        let same_id =
+            joining.offered_id.iter().zip(&join.id).map(|(slot, part)| slot.read(None).equals(*part));
         let results =
-            join.results.iter().zip(&joining.results).map(|(&target, slot)| (target, slot.read(ticket)));
-        let mut action = Action::assign(results.chain(joining.done.write(ticket, Term::bool(false))));
-        action.guard = Term::all(issued.into_iter().chain([joining.done.read(ticket)]).chain(same_id));
+            join.results.iter().zip(&joining.results).map(|(&target, slot)| (target, slot.read(None)));
+        let mut action = Action::assign(results.chain(joining.done.write(None, Term::bool(false))));
+        action.guard = joining.done.read(None) & Term::all(same_id);
         Some(action).filter(|action| !action.guard.is_false())
     }
 }

@@ -133,7 +133,7 @@ fn build(in_force: &InForce, roles: &Roles, dialect: Dialect) -> Result<Reading>
     let (mut outlines, mut plumbing) =
         (Vec::new(), Vec::from_iter(forks.globals.iter().map(|(var, _)| *var)));
     for body in bodies {
-        plumbing.extend(body.ticket);
+        plumbing.extend(&body.fork_id);
         let (thread, outline) = finish(body)?;
         program.threads.push(thread);
         outlines.push(outline);

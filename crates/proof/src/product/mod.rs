@@ -12,7 +12,7 @@ mod control;
 mod prospects;
 mod schedule;
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::collections::BTreeSet;
 
 use rustc_hash::FxHashMap;
@@ -75,6 +75,8 @@ pub struct Product {
     /// For each of its variables, the one that it stands for.
     variables: FxHashMap<Var, Var>,
     threads: usize,
+    /// Whether some step was split by a condition. If not, asking for that has changed nothing.
+    pub has_conditions: bool,
 }
 
 struct Edge {
@@ -91,6 +93,7 @@ struct Builder<'a> {
     /// For each thread, the steps that close a loop.
     closing: Vec<BTreeSet<StepId>>,
     conditions: RefCell<FxHashMap<(ThreadStep, ThreadId, LocationId), Term>>,
+    has_split: Cell<bool>,
 }
 
 /// With one thread for each procedure, "the other thread's local" is just that local.
@@ -111,7 +114,14 @@ impl<'a> Builder<'a> {
         }
         let closing =
             program.threads.iter().map(|thread| thread.back_edges().into_iter().collect()).collect();
-        Self { program, pruning, actions, closing, conditions: RefCell::default() }
+        Self {
+            program,
+            pruning,
+            actions,
+            closing,
+            conditions: RefCell::default(),
+            has_split: Cell::default(),
+        }
     }
 
     /// When a thread at `at` can sleep through `running`.
@@ -155,6 +165,7 @@ impl<'a> Builder<'a> {
             next.asleep[other.0] = test.is_true() && !self.program[other][at].steps.is_empty();
             if !test.is_literal() && self.pruning.contextual && undecided.len() < MAX_CONDITIONS {
                 undecided.push((other, test));
+                self.has_split.set(true);
             }
         }
         let mut ways = vec![(action, next)];
@@ -279,7 +290,15 @@ impl Product {
             thread.locations.push(location);
         }
         let variables = renamed.into_iter().map(|(old, new)| (new, old)).collect();
-        Some(Self { shrunk: Shrunk::new(&whole), whole, steps, obligations, variables, threads })
+        Some(Self {
+            shrunk: Shrunk::new(&whole),
+            whole,
+            steps,
+            obligations,
+            variables,
+            threads,
+            has_conditions: builder.has_split.get(),
+        })
     }
 
     /// The sequential program.

@@ -17,6 +17,11 @@ use crate::restart::Resumption;
 use crate::trace::Trace;
 use crate::{output, signals};
 
+const TRUSTED_PRODUCT: &str = "
+// Trusted: this is about the reduced product of the threads. That it keeps every failure of the threads
+// themselves is not checked here.
+";
+
 pub fn run(args: &Verify) -> Result<Exit> {
     if args.certificate.is_some() && args.files.len() > 1 {
         return Err(Failure::usage(
@@ -60,6 +65,8 @@ fn settings(args: &Verify) -> Settings {
     // Cubicle cannot show that a counter counts, so it could not use a proof that relies on that.
     settings.counters = !search.no_counters && args.emit != Some(CertificateFormat::Cubicle);
     settings.shrink = !search.no_shrink;
+    settings.lemmas = args.emit != Some(CertificateFormat::Cubicle);
+    settings.products = settings.lemmas;
     settings
 }
 
@@ -109,16 +116,26 @@ fn examine(args: &Verify, path: &Path) -> Result<Report> {
     Ok(Report { program: Some(program), finding, vacuous })
 }
 
-fn certify(args: &Verify, input: &Input, Proof { encoding, invariant, .. }: &Proof) -> Result<()> {
+fn certify(
+    args: &Verify,
+    input: &Input,
+    Proof { encoding, invariant, lemmas, strategy, .. }: &Proof,
+) -> Result<()> {
     let Some(path) = &args.certificate else { return Ok(()) };
     let (program, reduction): (&Program, _) = (encoding.program(), encoding.reduction());
-    let text = match args.emit {
+    let mut text = match args.emit {
         Some(CertificateFormat::Cubicle) => {
             sleepify_export::cubicle(program, Some((reduction, invariant)), &input.source)
                 .map_err(|error| input.failure(&error))?
         }
+        _ if let Some(lemmas) = lemmas => {
+            sleepify_export::lemma_certificate(program, reduction, lemmas, &input.source)
+        }
         _ => sleepify_export::certificate(program, reduction, invariant, &input.source),
     };
+    if strategy.product.is_some() {
+        text.push_str(TRUSTED_PRODUCT);
+    }
     output::write(Some(path), &text)?;
     if let Some(command) =
         text.lines().find_map(|line| line.split("Check it with `").nth(1)?.split('`').next())

@@ -1,4 +1,4 @@
-//! One lemma for each claim that two steps commute. Boogie runs both orders itself.
+//! One procedure for each claim that two steps commute. Boogie runs both orders itself.
 
 use std::collections::BTreeSet;
 
@@ -59,13 +59,13 @@ pub(crate) fn write(writer: &Writer, out: &mut Lines, reduction: &Reduction) {
                 format!("// i: {}", writer.model.step_comment(a)),
                 format!("// j: {}", writer.model.step_comment(b)),
             ]);
-            lemma(writer, out, Term::all(ids) & condition, &a.action, &b.action.rename(as_other));
+            claim(writer, out, Term::all(ids) & condition, &a.action, &b.action.rename(as_other));
         }
     }
 }
 
 /// Where `condition` holds and `a; b` can run, `b; a` can run too, and ends in the same state.
-fn lemma(writer: &Writer, out: &mut Lines, condition: Term, a: &Action, b: &Action) {
+fn claim(writer: &Writer, out: &mut Lines, condition: Term, a: &Action, b: &Action) {
     let written: BTreeSet<Var> = a.updates.keys().chain(b.updates.keys()).copied().collect();
     let [start, ab, ba] = ["", "#ij", "#ji"].map(|order| Run { writer, written: &written, order });
     let inputs: BTreeSet<Var> =

@@ -1,0 +1,87 @@
+//! Lemmas: short claims about all reachable states.
+
+use std::collections::BTreeSet;
+
+use sleepify_logic::{Scope, Term, Var};
+
+use crate::{Assertion, LocationId, Program, ThreadId, in_slot};
+
+/// A claim about any distinct threads of some procedures, for all values of its indices.
+///
+/// The formula has the locals and the [location](ThreadId::location) of thread number `n` in slot
+/// `n`. Its choice variables are the indices. It may have [totals](Term::total) over threads.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub struct Lemma {
+    /// The procedure of each thread.
+    pub threads: Vec<ThreadId>,
+    /// What holds of them.
+    pub formula: Term,
+}
+
+impl Lemma {
+    /// A lemma from its parts.
+    pub fn new(threads: Vec<ThreadId>, formula: Term) -> Self {
+        Self { threads, formula }
+    }
+
+    /// The variables that stand for any value.
+    pub fn indices(&self) -> Vec<Var> {
+        self.formula.vars().into_iter().filter(|var| var.is_choice()).collect()
+    }
+
+    /// The program's variables that it reads, in totals too.
+    pub fn reads(&self) -> BTreeSet<Var> {
+        let summands =
+            self.formula.totals().into_iter().filter_map(Term::as_total).map(|(_, summand)| summand);
+        let vars = summands.chain([self.formula]).flat_map(Term::vars).filter(|var| !var.is_choice());
+        vars.map(|var| var.with_copy(0)).collect()
+    }
+}
+
+impl ThreadId {
+    /// The sum of `summand`, a term over this procedure's locals, over all of its threads.
+    pub fn total(self, summand: Term) -> Term {
+        let Scope::Local(owner) = self.scope() else { return summand };
+        Term::total(owner, summand)
+    }
+
+    /// If `term` is a total, the procedure and the summand.
+    pub fn of_total(term: Term) -> Option<(Self, Term)> {
+        term.as_total().map(|(owner, summand)| (Self(owner as usize), summand))
+    }
+
+    /// That a thread is at one of `locations`, which are sorted.
+    pub fn is_at(self, locations: &[LocationId]) -> Term {
+        let at = self.location().term();
+        let run = |run: &[LocationId]| match run {
+            [first, .., last] => first.term().at_most(at) & at.at_most(last.term()),
+            _ => Term::any(run.iter().map(|only| at.equals(only.term()))),
+        };
+        Term::any(locations.chunk_by(|a, b| a.0 + 1 == b.0).map(run))
+    }
+}
+
+impl Program {
+    /// Each assertion, with the lemma that it holds wherever it is stated.
+    pub fn assertion_lemmas(&self) -> Vec<(Assertion, Lemma)> {
+        let mut lemmas = Vec::new();
+        for id in self.thread_ids() {
+            let mut stated: Vec<(Assertion, Vec<LocationId>)> = Vec::new();
+            for at in self[id].location_ids() {
+                for assertion in &self[id][at].assertions {
+                    match stated.iter_mut().find(|(known, _)| known == assertion) {
+                        Some((_, locations)) if locations.last() == Some(&at) => {}
+                        Some((_, locations)) => locations.push(at),
+                        None => stated.push((*assertion, vec![at])),
+                    }
+                }
+            }
+            for (assertion, locations) in stated {
+                let formula = id.is_at(&locations).implies(assertion.condition);
+                lemmas.push((assertion, Lemma::new(vec![id], formula.rename(|var| in_slot(var, 0)))));
+            }
+        }
+        lemmas
+    }
+}
