@@ -22,13 +22,16 @@ mod engine;
 mod grow;
 mod horn;
 mod learn;
+mod lemmas;
 mod paths;
 mod portfolio;
 mod sampler;
 
 pub use bugs::BugFinder;
+pub use lemmas::{Diagnosis, Gap, Observed, Standing};
 pub use portfolio::{
-    Attempt, Engine, Event, Interleaving, Proof, Reason, Settings, Strategy, Verdict, verify,
+    Attempt, Engine, Event, Interleaving, Proof, Reason, Settings, Strategy, Verdict, unreachable_assertions,
+    verify,
 };
 pub use sleepify_proof::{
     Bug, Checked, Encoding, GhostState, MAX_WIDTH, Predicates, Shrunk, Sleep, check, clauses,

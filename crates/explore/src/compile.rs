@@ -1,8 +1,8 @@
 //! Terms as closures over a state.
 
 use rustc_hash::FxHashMap;
-use sleepify_logic::{Linear, Name, Op, Sort, Term, Var};
-use sleepify_program::{OTHER, Program, ThreadId, slot_of};
+use sleepify_logic::{Linear, Name, Op, Scope, Sort, Term, Var};
+use sleepify_program::{Lemma, OTHER, Program, ThreadId, slot_of};
 
 use crate::maps::curried;
 use crate::{Maps, State, Word};
@@ -106,11 +106,7 @@ impl Layout {
                     Sort::map(&function.arguments, function.result)
                 };
                 layout.functions.insert(name, layout.shared.len());
-                layout.shared.push(Var::new(
-                    &format!("function {}", function.name),
-                    sort,
-                    sleepify_logic::Scope::Global,
-                ));
+                layout.shared.push(Var::new(&format!("function {}", function.name), sort, Scope::Global));
             }
         }
         layout.places.extend(layout.shared.iter().copied().zip(0..));
@@ -135,6 +131,26 @@ impl Layout {
 
     pub(crate) fn function_place(&self, name: Name) -> Option<usize> {
         self.functions.get(&name).copied()
+    }
+
+    /// Whether `lemma` holds of all threads of a state, and of the indices that a quantifier would try.
+    pub(crate) fn lemma(&self, lemma: &Lemma) -> Option<Code> {
+        let bound =
+            |index: &Var| Var::new(&format!("{index:?} {:?}", index.scope()), index.sort(), Scope::Bound(0));
+        let formula = lemma
+            .formula
+            .substitute(&lemma.indices().iter().map(|index| (*index, bound(index).term())).collect());
+        let (code, procedures) = (
+            self.compile(Term::forall(lemma.indices().iter().map(bound).collect(), formula), &[])?,
+            lemma.threads.clone(),
+        );
+        Some(Code(Box::new(move |env| {
+            let (Some(state), mut holds) = (env.state, true) else { return 1 };
+            state.select(&procedures, &mut |threads| {
+                holds &= code.eval(&mut Env::new(state, threads, env.extra, env.maps)) != Some(0)
+            });
+            Word::from(holds)
+        })))
     }
 
     pub(crate) fn compile(&self, term: Term, extra: &[Var]) -> Option<Code> {

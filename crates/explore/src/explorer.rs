@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use sleepify_logic::Var;
-use sleepify_program::{ThreadId, ThreadKind};
+use sleepify_program::{Lemma, ThreadId, ThreadKind};
 use sleepify_proof::Suspect;
 use sleepify_smt::{Result, Session};
 
@@ -14,7 +14,7 @@ use crate::search::{Priority, Search, combination};
 use crate::shorten::Shortener;
 use crate::starts::Starts;
 use crate::state::Move;
-use crate::{Machine, Maps, State, Walk, Word};
+use crate::{Code, Env, Machine, Maps, State, Walk, Word};
 
 /// States and maps are kept up to this size. After that, only random runs go on.
 const MAX_BYTES: usize = 48 << 20;
@@ -32,6 +32,25 @@ pub struct Samples {
     pub maps: Maps,
     /// The states, those with rare combinations of locations first.
     pub states: Vec<State>,
+}
+
+impl Samples {
+    /// Whether `lemma` is over the program's variables, and holds in the first few thousand states.
+    pub fn agree_with(&mut self, lemma: &Lemma) -> bool {
+        let threads = self.machine.program().threads.len();
+        let code = self
+            .machine
+            .layout
+            .lemma(lemma)
+            .filter(|_| lemma.threads.iter().all(|thread| thread.0 < threads));
+        let holds = |code: Code| {
+            self.states
+                .iter()
+                .take(3000)
+                .all(|state| code.holds(&mut Env::new(state, &[], &mut Vec::new(), &mut self.maps)))
+        };
+        code.is_some_and(holds)
+    }
 }
 
 /// How one random run picks the thread that moves.
@@ -104,10 +123,14 @@ impl Explorer {
         self.kept_maps.is_some()
     }
 
+    /// The states so far, in no order.
+    pub fn states(&self) -> impl Iterator<Item = &State> {
+        self.search.nodes.iter().map(|node| &node.state).chain(&self.walked)
+    }
+
     /// The states so far.
     pub fn samples(&self) -> Samples {
-        let searched = self.search.nodes.iter().map(|node| &node.state);
-        let mut states: Vec<&State> = searched.chain(&self.walked).collect();
+        let mut states: Vec<&State> = self.states().collect();
         fastrand::Rng::with_seed(1).shuffle(&mut states);
         let mut counts = FxHashMap::<u64, usize>::default();
         states.sort_by_cached_key(|state| {

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use sleepify_logic::{Linear, Op, Sort, Term, Var};
-use sleepify_program::{Assertion, LocationId, OTHER, Program, Step, StepId, ThreadId};
+use sleepify_program::{Assertion, Lemma, LocationId, OTHER, Program, Step, StepId, ThreadId};
 use sleepify_proof::live_locals;
 
 use crate::compile::{Layout, integers};
@@ -56,12 +56,14 @@ pub struct Machine {
     program: Program,
     pub(crate) layout: Layout,
     pub(crate) threads: Vec<CompiledThread>,
+    invariants: Vec<Check>,
 }
 
 /// The locals that keep their values in a state even where their own thread will not read them again.
 pub fn always_live(program: &Program) -> BTreeSet<Var> {
     let mut always = program.exposed_locals();
     always.extend(program.threads.iter().filter_map(|thread| thread.id));
+    always.extend(program.invariant_lemmas().flat_map(Lemma::reads));
     always
 }
 
@@ -153,7 +155,19 @@ impl Machine {
                 postconditions: checks(&thread.postconditions)?,
             });
         }
-        Some(Self { program: program.clone(), layout, threads })
+        let mut invariants = Vec::new();
+        for invariant in &program.invariants {
+            for lemma in &invariant.lemmas {
+                let (assertion, condition) =
+                    (Assertion::new(lemma.formula, invariant.span), layout.lemma(lemma)?);
+                invariants.push(Check {
+                    assertion,
+                    choices: layout.choices(Vec::new(), lemma.formula),
+                    condition,
+                });
+            }
+        }
+        Some(Self { program: program.clone(), layout, threads, invariants })
     }
 
     /// The program.
@@ -278,13 +292,14 @@ impl Machine {
         let threads = || state.threads().iter().copied().enumerate();
         let is_over = self.program.has_postconditions()
             && threads().all(|(who, id)| self.program[id][state.location(who)].is_final);
-        threads().flat_map(move |(who, id)| {
+        let own = threads().flat_map(move |(who, id)| {
             let thread = &self.threads[id.0];
             let assertions = thread.assertions[state.location(who).0].iter().enumerate();
             let postconditions = thread.postconditions.iter().filter(move |_| is_over);
             assertions
                 .map(move |(number, check)| (who, Some(number), check))
                 .chain(postconditions.map(move |check| (who, None, check)))
-        })
+        });
+        own.chain(self.invariants.iter().map(|check| (0, None, check)))
     }
 }

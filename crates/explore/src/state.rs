@@ -29,6 +29,27 @@ impl State {
         &self.instance.threads
     }
 
+    /// Calls `found` with each way to pick distinct threads of these `procedures`.
+    pub fn select(&self, procedures: &[ThreadId], found: &mut dyn FnMut(&[usize])) {
+        self.extend_selection(procedures, &mut Vec::new(), found);
+    }
+
+    fn extend_selection(
+        &self,
+        procedures: &[ThreadId],
+        chosen: &mut Vec<usize>,
+        found: &mut dyn FnMut(&[usize]),
+    ) {
+        let Some(&procedure) = procedures.get(chosen.len()) else { return found(chosen) };
+        for (who, &thread) in self.threads().iter().enumerate() {
+            if thread == procedure && !chosen.contains(&who) {
+                chosen.push(who);
+                self.extend_selection(procedures, chosen, found);
+                chosen.pop();
+            }
+        }
+    }
+
     /// Where thread number `who` is.
     #[inline]
     pub fn location(&self, who: usize) -> LocationId {

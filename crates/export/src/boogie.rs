@@ -5,6 +5,7 @@ use sleepify_parser::Source;
 use sleepify_program::{Program, Step, ThreadId, in_slot, slot_of};
 
 use crate::dialect::{Dialect, FIRST_WITNESS, Writer};
+use crate::lemmas::Stated;
 use crate::lines::{Lines, commas};
 use crate::model::Model;
 
@@ -17,7 +18,7 @@ pub fn boogie(program: &Program, source: &Source) -> String {
         out.line("// It compares maps, so Boogie 2 needs /useArrayTheory.");
     }
     writer.symbols(&mut out, &[]);
-    scheduler(&writer, &mut out, &Unannotated);
+    scheduler(&writer, &mut out, &Stated::new(&model).annotations(&writer));
     out.finish()
 }
 
@@ -57,6 +58,11 @@ pub(crate) trait Annotations {
         Vec::new()
     }
 
+    /// Statements before the loop.
+    fn start(&self) -> Vec<String> {
+        Vec::new()
+    }
+
     fn invariants(&self) -> Vec<String> {
         Vec::new()
     }
@@ -67,10 +73,6 @@ pub(crate) trait Annotations {
     /// Statements between the guard and the updates of a step.
     fn before_updates(&self, _out: &mut Lines, _thread: ThreadId, _step: &Step) {}
 }
-
-struct Unannotated;
-
-impl Annotations for Unannotated {}
 
 impl Writer<'_> {
     /// That `index` is the id of a thread of `template`.
@@ -140,6 +142,7 @@ pub(crate) fn scheduler(writer: &Writer, out: &mut Lines, annotations: &dyn Anno
                 .chain(annotations.locals()),
         );
         start(writer, out);
+        out.lines(annotations.start());
         out.line("while (true)");
         out.indented(|out| {
             out.lines(annotations.invariants().into_iter().map(|invariant| format!("invariant {invariant};")))

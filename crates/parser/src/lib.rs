@@ -19,6 +19,7 @@ mod conditional;
 mod diagnostic;
 mod errors;
 mod habits;
+mod operators;
 mod scan;
 mod source;
 

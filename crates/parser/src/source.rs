@@ -48,7 +48,7 @@ impl Source {
         if bytes.len() > MAX_FILE_BYTES {
             return Err(Diagnostic::limit(None, "the file size in bytes", MAX_FILE_BYTES));
         }
-        let (mut encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| match bytes {
+        let (mut encoding, mark) = Encoding::for_bom(bytes).unwrap_or(match bytes {
             [1..=255, 0, ..] => (UTF_16LE, 0),
             [0, 1..=255, ..] => (UTF_16BE, 0),
             _ => (UTF_8, 0),

@@ -143,6 +143,9 @@ fn primary(kind: &ExprKind) -> String {
             format!("{{ {} }}", list(fields, |(name, value)| format!("{}: {}", name.text, expr_text(value))))
         }
         ExprKind::Quantifier(quantifier) => quantified(quantifier),
+        ExprKind::Total(word, bindings, summand) => {
+            format!("({word} {} :: {})", list(bindings, binding), expr_text(summand))
+        }
         ExprKind::Let(definitions) => let_text(definitions),
         ExprKind::Code(body) => format!("|{{ {} }}|", crate::format::one_line(body)),
         _ => "*".to_owned(),

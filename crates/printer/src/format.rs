@@ -176,6 +176,7 @@ fn decl_text(decl: &Decl) -> String {
             format!("const {marks}{}{}{parents};", flag(*unique, "unique"), binding(names))
         }
         DeclKind::Axiom(condition) => format!("axiom {marks}{};", expr_text(condition)),
+        DeclKind::Invariant(invariant) => format!("invariant {marks}{};", expr_text(&invariant.condition)),
         DeclKind::Var(bindings) => format!("var {marks}{};", list(bindings, binding)),
         DeclKind::Function(function) => format!("function {marks}{}", function_text(function)),
         DeclKind::Datatype(Datatype { name, type_params: params, constructors, .. }) => {

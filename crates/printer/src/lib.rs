@@ -15,8 +15,10 @@ mod edit;
 mod expr;
 mod format;
 mod layout;
+mod wrap;
 
 pub use diff::unified_diff;
 pub use edit::Edits;
 pub use expr::{expr_text, type_text};
 pub use format::format;
+pub use wrap::wrap;

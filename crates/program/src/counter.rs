@@ -1,6 +1,6 @@
 //! Ghost counters of threads.
 
-use sleepify_logic::{Scope, Sort, Term, Var};
+use sleepify_logic::{Op, Scope, Sort, Term, Var};
 
 use crate::{LocationId, Program, ThreadId, ThreadKind};
 
@@ -45,13 +45,22 @@ impl Program {
         if !self.has_postconditions() {
             return;
         }
-        for thread in self.threads.iter_mut().filter(|thread| thread.kind == ThreadKind::Template) {
+        for (id, thread) in
+            self.thread_ids().zip(&mut self.threads).filter(|(_, thread)| thread.kind == ThreadKind::Template)
+        {
             let (entry, copy) = (thread[LocationId::ENTRY].clone(), LocationId(thread.locations.len()));
             if !entry.is_final && thread.steps.iter().any(|step| step.to == LocationId::ENTRY) {
                 for step in thread.steps.iter_mut().filter(|step| step.to == LocationId::ENTRY) {
                     step.to = copy;
                 }
                 thread.locations.push(entry);
+                for lemma in self.invariants.iter_mut().flat_map(|invariant| &mut invariant.lemmas) {
+                    lemma.formula = lemma.formula.rewrite(&mut |part| {
+                        let is_location =
+                            matches!(part.op(), Op::Var(var) if var.with_copy(0) == id.location());
+                        is_location.then(|| part.equals(copy.term()).ite(LocationId::ENTRY.term(), part))
+                    });
+                }
             }
         }
     }

@@ -4,7 +4,14 @@ use std::collections::BTreeSet;
 
 use sleepify_logic::{Scope, Term, Var};
 
-use crate::{Assertion, LocationId, Program, ThreadId, in_slot};
+use sleepify_parser::Span;
+
+use crate::{Assertion, LocationId, Program, ThreadId, in_slot, slot_of};
+
+/// `term` with the locals of slot `n` in slot `slots[n]`.
+pub fn in_slots(term: Term, slots: &[usize]) -> Term {
+    term.rename(|var| slot_of(var).and_then(|slot| slots.get(slot)).map_or(var, |&slot| in_slot(var, slot)))
+}
 
 /// A claim about any distinct threads of some procedures, for all values of its indices.
 ///
@@ -19,7 +26,42 @@ pub struct Lemma {
     pub formula: Term,
 }
 
+/// A top-level `invariant`. It is proved, never assumed.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Invariant {
+    /// Together they say the same.
+    pub lemmas: Vec<Lemma>,
+    /// The declaration.
+    pub span: Span,
+}
+
 impl Lemma {
+    /// That it fails of some of `threads`, whose locals and locations are in the slots of their numbers.
+    pub fn fails_in(&self, threads: &[ThreadId]) -> Term {
+        let of = |procedure: ThreadId| (0..threads.len()).filter(move |&who| threads[who] == procedure);
+        let mut tuples = vec![Vec::new()];
+        for &procedure in &self.threads {
+            let longer = |tuple: &Vec<usize>| {
+                of(procedure)
+                    .filter(|who| !tuple.contains(who))
+                    .map(|who| [&tuple[..], &[who]].concat())
+                    .collect::<Vec<_>>()
+            };
+            tuples = tuples.iter().flat_map(longer).collect();
+        }
+        let written_out =
+            |formula: Term| {
+                formula.rewrite(&mut |part| {
+                    let (procedure, summand) = ThreadId::of_total(part)?;
+                    Some(Term::sum(of(procedure).map(|who| {
+                        summand.rename(|var| if var.copy() == 0 { in_slot(var, who) } else { var })
+                    })))
+                })
+            };
+        Term::any(tuples.iter().map(|tuple| !written_out(in_slots(self.formula, tuple))))
+    }
+
     /// A lemma from its parts.
     pub fn new(threads: Vec<ThreadId>, formula: Term) -> Self {
         Self { threads, formula }
@@ -63,8 +105,23 @@ impl ThreadId {
 }
 
 impl Program {
+    /// The lemmas of all invariants.
+    pub fn invariant_lemmas(&self) -> impl Iterator<Item = &Lemma> {
+        self.invariants.iter().flat_map(|invariant| &invariant.lemmas)
+    }
+
+    /// All that has to hold in every reachable state: the assertions and the invariants, each with its source.
+    pub fn claims(&self) -> Vec<(Span, Lemma)> {
+        let mut claims: Vec<(Span, Lemma)> =
+            self.assertion_lemmas().into_iter().map(|(assertion, lemma)| (assertion.span, lemma)).collect();
+        for invariant in &self.invariants {
+            claims.extend(invariant.lemmas.iter().map(|lemma| (invariant.span, lemma.clone())));
+        }
+        claims
+    }
+
     /// Each assertion, with the lemma that it holds wherever it is stated.
-    pub fn assertion_lemmas(&self) -> Vec<(Assertion, Lemma)> {
+    fn assertion_lemmas(&self) -> Vec<(Assertion, Lemma)> {
         let mut lemmas = Vec::new();
         for id in self.thread_ids() {
             let mut stated: Vec<(Assertion, Vec<LocationId>)> = Vec::new();

@@ -5,7 +5,8 @@ use std::collections::BTreeMap;
 use sleepify_logic::{Term, Var};
 use sleepify_parser::{Diagnostic, Span};
 
-use crate::{Assertion, Dialect, StepId};
+pub use crate::lower::InvariantOutline;
+use crate::{Assertion, Dialect, Places, StepId};
 
 /// The link between a program and the file it was lowered from.
 #[derive(Clone, Debug)]
@@ -13,6 +14,8 @@ use crate::{Assertion, Dialect, StepId};
 pub struct Outline {
     /// One entry for each thread procedure, in order.
     pub threads: Vec<ThreadOutline>,
+    /// One entry for each invariant, in order.
+    pub invariants: Vec<InvariantOutline>,
     /// The globals that carry `fork` and `join`, each with its initial value if that matters.
     pub new_globals: Vec<(Var, Option<Term>)>,
     /// Those globals and the locals that serve the same end. The user has named none of them.
@@ -61,6 +64,8 @@ pub struct ThreadOutline {
     pub hiding: BTreeMap<Var, Vec<Span>>,
     /// The locals that the file declares as `{:thread_local}` globals.
     pub thread_locals: Vec<Var>,
+    /// Where its labels and calls are.
+    pub places: Places,
 }
 
 /// A step as written, before it is known whether it can run.

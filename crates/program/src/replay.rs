@@ -7,7 +7,7 @@
 use sleepify_logic::{Op, Scope, Substitution, Term, Var};
 use sleepify_parser::Span;
 
-use crate::{LocationId, OTHER, Program, StepId, ThreadId, ThreadKind};
+use crate::{LocationId, OTHER, Program, StepId, ThreadId, ThreadKind, slot_of};
 
 /// A run that is claimed to fail. A value that it does not give is left open.
 #[derive(Clone, Debug, Default)]
@@ -33,10 +33,10 @@ pub struct Move {
     pub choices: Substitution,
 }
 
-/// A failed assertion or postcondition.
+/// A failed assertion, postcondition or invariant.
 #[derive(Clone, Debug, Default)]
 pub struct Failure {
-    /// The number of the thread that it belongs to.
+    /// The number of the thread that it belongs to; any, for an invariant.
     pub who: usize,
     /// Where it is stated.
     pub span: Span,
@@ -152,7 +152,8 @@ impl Machine {
 
     fn eval(&self, term: Term, [who, other]: [usize; 2], choices: &Substitution) -> Term {
         term.rewrite(&mut |part| {
-            let var = part.as_var()?;
+            // Any further copy is an unknown value already.
+            let var = part.as_var().filter(|var| var.copy() <= OTHER)?;
             let locals = &self.locals[if var.copy() == OTHER { other } else { who }];
             [&self.shared, locals, choices].iter().find_map(|values| values.get(&var.with_copy(0)).copied())
         })
@@ -223,13 +224,33 @@ pub fn replay(program: &Program, run: &Run) -> Option<Replay> {
         .obligations(&threads)
         .into_iter()
         .filter(|(n, assertion)| *n == who && assertion.span == span);
-    let fails = Term::any(claimed.map(|(_, assertion)| !assertion.condition));
+    let mut fails = Term::any(claimed.map(|(_, assertion)| !assertion.condition));
+    for lemma in program
+        .invariants
+        .iter()
+        .filter(|invariant| invariant.span == span)
+        .flat_map(|invariant| &invariant.lemmas)
+    {
+        let value = |part: Term| {
+            let (var, who) = part.as_var().and_then(|var| Some((var.with_copy(0), slot_of(var)?)))?;
+            if var == threads[who].0.location() {
+                Some(threads[who].1.term())
+            } else {
+                machine.locals[who].get(&var).copied()
+            }
+        };
+        fails = fails
+            | lemma
+                .fails_in(&Vec::from_iter(threads.iter().map(|thread| thread.0)))
+                .rewrite(&mut |part| value(part));
+    }
     let mut witnesses = 0;
     let fails = fails.skolemize(&mut |bound| {
         witnesses += 1;
         Var::new(&format!("witness {witnesses}"), bound.sort(), Scope::SCRATCH)
     });
-    let choices = machine.complete(fails.vars().into_iter().filter(|var| var.is_choice()), choices);
+    let choices =
+        machine.complete(fails.vars().into_iter().filter(|var| var.is_choice() && var.copy() == 0), choices);
     conditions.push(if fails.is_false() { fails } else { machine.eval(fails, [who; 2], &choices) });
     reads.push(machine.accesses(&read_cells([fails]), who, &choices, &no_choices));
     let remainder = Term::all(conditions);

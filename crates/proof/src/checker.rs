@@ -4,7 +4,7 @@
 //! negation of each. A view without a formula is taken to be `false`.
 
 use sleepify_logic::{Op, Sort, Term, Var};
-use sleepify_program::{Ashcroft, Lemma, Program, ThreadId, slot_of};
+use sleepify_program::{Ashcroft, Assertion, Lemma, Program, ThreadId, slot_of};
 use sleepify_smt::{Application, Budget, Result, Session, Z3};
 
 use crate::encoding::{Case, Encoding, Unfolding};
@@ -28,6 +28,9 @@ pub fn check(encoding: &Encoding, invariant: &Ashcroft, z3: &Z3, budget: &Budget
 
 /// Like [`check`], with a Z3 that has passed its self-test and holds no assertion.
 pub fn check_in(solver: &mut Session, encoding: &Encoding, invariant: &Ashcroft) -> Result<Checked> {
+    if !encoding.program.invariants.is_empty() {
+        return Ok(Checked::Invalid("the clauses do not cover the program's own invariants".to_owned()));
+    }
     // Axioms speak of constants and functions only, so they hold in every state.
     for &axiom in encoding.program.axioms.iter() {
         solver.assert(axiom);
@@ -92,20 +95,32 @@ fn is_well_formed(lemma: &Lemma, program: &Program) -> bool {
         && !lemma.formula.totals().iter().any(is_nested)
 }
 
-/// Checks that `lemmas` and the assertions of `program`, which has separate entries, are inductive
-/// together and imply the postconditions. `solver` is as for [`check_in`].
+/// Checks that `lemmas`, and the assertions and invariants of `program`, are inductive together and imply
+/// the postconditions. `program` has separate entries, and `solver` is as for [`check_in`].
 pub fn check_lemmas(
     solver: &mut Session,
     program: &Program,
     lemmas: &[Lemma],
+    extent: Extent,
+) -> Result<Checked> {
+    let claims: Vec<Lemma> =
+        program.claims().into_iter().map(|(_, lemma)| lemma).chain(lemmas.iter().cloned()).collect();
+    check_claims(solver, program, &claims, &|_| true, extent)
+}
+
+/// Like [`check_lemmas`], for just `claims` and the postconditions that are `wanted`.
+pub fn check_claims(
+    solver: &mut Session,
+    program: &Program,
+    claims: &[Lemma],
+    wanted: &dyn Fn(&Assertion) -> bool,
     mut extent: Extent,
 ) -> Result<Checked> {
-    if let Some(odd) = lemmas.iter().find(|lemma| !is_well_formed(lemma, program)) {
+    if let Some(odd) = claims.iter().find(|lemma| !is_well_formed(lemma, program)) {
         return Ok(Checked::Invalid(format!("{odd:?} is not over the program's variables")));
     }
-    let (kinds, mut claims) = (Kinds::new(program), lemmas.to_vec());
-    claims.extend(program.assertion_lemmas().into_iter().map(|(_, lemma)| lemma));
-    for claim in &claims {
+    let kinds = Kinds::new(program);
+    for claim in claims {
         extent.include(claim, &kinds);
     }
     let (induction, mut clauses) = (Induction::new(program, &kinds, extent), 0);
@@ -124,7 +139,7 @@ pub fn check_lemmas(
     if can_fail(solver, induction.start(), violations(Cause::Start))? {
         return Ok(Checked::Invalid("a lemma fails at the start".to_owned()));
     }
-    for claim in &claims {
+    for claim in claims {
         solver.assert(induction.hypothesis(claim));
     }
     for step in induction.steps() {
@@ -132,7 +147,12 @@ pub fn check_lemmas(
             return Ok(Checked::Invalid(format!("a lemma fails after {step:?}")));
         }
     }
-    let unmet = induction.unmet_postconditions().into_iter().map(|(_, violation)| violation).collect();
+    let unmet = induction
+        .unmet_postconditions()
+        .into_iter()
+        .filter(|(clause, _)| wanted(clause))
+        .map(|(_, violation)| violation)
+        .collect();
     if can_fail(solver, Term::bool(true), unmet)? {
         return Ok(Checked::Invalid("a postcondition may fail".to_owned()));
     }

@@ -100,6 +100,10 @@ impl Kinds {
         if number == self.parents.len() {
             self.parents.push(number);
             self.usages.push((Usage::default(), sort));
+            // A type that the user has declared is a kind already.
+            let first =
+                self.usages.iter().position(|(_, other)| *other == sort && matches!(sort, Sort::Opaque(_)));
+            self.unite(first.map(Kind), Some(Kind(number)));
         }
         Kind(number)
     }

@@ -25,12 +25,12 @@ mod paths;
 mod product;
 mod shrink;
 
-pub use checker::{Checked, check, check_in, check_lemmas};
+pub use checker::{Checked, check, check_claims, check_in, check_lemmas};
 pub use confirm::{Bug, Suspect, confirm};
 pub use encoding::{
     Case, Encoding, GhostState, MAX_WIDTH, Predicates, Rule, Sleep, Symmetry, Unfolding, clauses,
 };
-pub use induction::{Cause, Extent, Induction, Slot, Violation, in_slots};
+pub use induction::{Cause, Extent, Induction, Slot, Violation};
 pub use kinds::{Kind, Kinds, Usage, address};
 pub use liveness::{live_locals, read_anywhere};
 pub use paths::{Paths, first_true, is_loop_free};

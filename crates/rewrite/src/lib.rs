@@ -19,12 +19,15 @@
 
 mod commutativity;
 mod conflicts;
+mod meetings;
 mod preference;
 mod reduction;
+mod shorten;
 mod sleep;
 mod template;
 
 pub use commutativity::{Commutativity, as_other};
+pub use meetings::Meetings;
 pub use preference::Order;
 pub use reduction::{Mover, Options, Reduction, Sleeper};
 pub use sleep::Ghosts;

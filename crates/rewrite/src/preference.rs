@@ -21,6 +21,9 @@ pub enum Order {
     Lockstep,
     /// The thread that has gone round its loops least often, and then the least advanced.
     Rounds,
+    /// The thread whose turn it is. The turn passes to the next thread whenever one closes a loop, and
+    /// threads outside their loops go first.
+    Loops,
     /// The thread whose location has the lowest rank. A location is `N`, `NAME.N`, a label or
     /// `NAME.label`; one that is not listed has rank 0.
     Ranks(Vec<(String, i64)>),
@@ -31,11 +34,11 @@ impl FromStr for Order {
 
     fn from_str(text: &str) -> Result<Self, String> {
         let Some(list) = text.strip_prefix("ranks=") else {
-            let named = [Self::Sequential, Self::Lockstep, Self::Rounds]
+            let named = [Self::Sequential, Self::Lockstep, Self::Rounds, Self::Loops]
                 .into_iter()
                 .find(|order| order.to_string() == text);
             return named.ok_or_else(|| {
-                "expected `sequential`, `lockstep`, `rounds` or `ranks=LOC:N,...`".to_owned()
+                "expected `sequential`, `lockstep`, `rounds`, `loops` or `ranks=LOC:N,...`".to_owned()
             });
         };
         let entry = |entry: &str| {
@@ -54,6 +57,7 @@ impl fmt::Display for Order {
             Self::Sequential => f.write_str("sequential"),
             Self::Lockstep => f.write_str("lockstep"),
             Self::Rounds => f.write_str("rounds"),
+            Self::Loops => f.write_str("loops"),
             Self::Ranks(ranks) => {
                 let entries: Vec<String> = ranks.iter().map(|(at, rank)| format!("{at}:{rank}")).collect();
                 write!(f, "ranks={}", entries.join(","))
@@ -73,6 +77,7 @@ impl Order {
                 thread.distances(LocationId::ENTRY).into_iter().map(Option::unwrap_or_default).collect(),
             ),
             Self::Rounds => by_depth(depths(thread)),
+            Self::Loops => thread.in_loop().into_iter().map(i64::from).collect(),
             _ => vec![0; thread.locations.len()],
         };
         let mut ranks: Vec<Vec<i64>> = program.threads.iter().map(of_thread).collect();

@@ -12,7 +12,7 @@ use std::sync::Arc;
 
 use sleepify_logic::{Sort, Term, Var, is_valid};
 use sleepify_parser::Diagnostic;
-use sleepify_program::{LocationId, Program, StepId, ThreadId};
+use sleepify_program::{LocationId, Program, StepId, ThreadId, ThreadKind};
 
 use crate::conflicts::Conflicts;
 use crate::{Commutativity, Ghosts, Order, as_other};
@@ -68,6 +68,37 @@ pub struct Reduction {
     ghosts: Vec<Ghosts>,
 }
 
+/// Gives each procedure that has a loop its `round`. That counts its iterations; or with `by_turns`, it is
+/// 1 for the thread that last closed a loop and for those before it, and 0 for the others.
+fn add_rounds(program: &mut Program, ghosts: &mut [Ghosts], by_turns: bool) {
+    let name = program.names.fresh("round");
+    let looping: Vec<ThreadId> =
+        program.thread_ids().filter(|&id| !program[id].back_edges().is_empty()).collect();
+    let round = |id: ThreadId| Var::new(&name, Sort::Int, id.scope());
+    for &id in &looping {
+        let mut updates =
+            vec![(round(id), if by_turns { Term::int(1) } else { round(id).term() + Term::int(1) })];
+        for &other in looping.iter().filter(|_| by_turns) {
+            let is_earlier = match (other == id, program[id].kind) {
+                (false, _) => Term::bool((program[other].kind, other) < (program[id].kind, id)),
+                (true, ThreadKind::Template) => as_other(ghosts[id.0].id).term().less(ghosts[id.0].id.term()),
+                (true, ThreadKind::Single) => continue,
+            };
+            updates.push((as_other(round(other)), is_earlier.indicator()));
+        }
+        let thread = &mut program.threads[id.0];
+        if by_turns && thread.id.replace(ghosts[id.0].id).is_none() {
+            thread.locals.push(ghosts[id.0].id);
+        }
+        ghosts[id.0].round = Some(round(id));
+        thread.locals.push(round(id));
+        thread.initial = thread.initial & round(id).term().equals(Term::int(0));
+        for step in thread.back_edges() {
+            thread.steps[step.0].action.updates.extend(updates.iter().copied());
+        }
+    }
+}
+
 impl Reduction {
     /// Reduces `program`, which must have no synchronous statements.
     pub fn new(program: &Program, options: &Options) -> Result<Self, Diagnostic> {
@@ -98,19 +129,8 @@ impl Reduction {
         let ranks = options.order.ranks(program)?;
         let mut program = program.clone();
         let mut ghosts = Ghosts::for_threads(&mut program);
-        if options.order == Order::Rounds {
-            let name = program.names.fresh("round");
-            for ((id, thread), ghosts) in program.thread_ids().zip(&mut program.threads).zip(&mut ghosts) {
-                let (round, closing) = (Var::new(&name, Sort::Int, id.scope()), thread.back_edges());
-                if !closing.is_empty() {
-                    ghosts.round = Some(round);
-                    thread.locals.push(round);
-                    thread.initial = thread.initial & round.term().equals(Term::int(0));
-                    for step in closing.iter() {
-                        thread.steps[step.0].action.updates.insert(round, round.term() + Term::int(1));
-                    }
-                }
-            }
+        if matches!(options.order, Order::Rounds | Order::Loops) {
+            add_rounds(&mut program, &mut ghosts, options.order == Order::Loops);
         }
         Ok(Self { program, options: options.clone(), conflicts, ranks, ghosts })
     }

@@ -1,12 +1,12 @@
 //! The sleep-instrumented program.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use rustc_hash::FxHashMap;
 use sleepify_logic::{Sort, Term, Var};
 use sleepify_program::{LocationId, Program, StepId, ThreadId, ThreadKind};
 
-use crate::{Reduction, Sleeper, as_other};
+use crate::{Meetings, Reduction, Sleeper, as_other};
 
 /// The locals that the instrumentation adds to a procedure.
 #[derive(Clone, Copy, Debug)]
@@ -14,11 +14,13 @@ use crate::{Reduction, Sleeper, as_other};
 pub struct Ghosts {
     /// The thread's id; the user's own, if there is one.
     pub id: Var,
+    /// Whether the user has declared none.
+    pub(crate) is_id_new: bool,
     /// Whether the thread must not move.
     pub sleep: Var,
     /// The number of its location.
     pub pc: Var,
-    /// How often it has closed a loop, if the order asks.
+    /// How often it has closed a loop, or whether it has had its turn, if the order asks.
     pub round: Option<Var>,
 }
 
@@ -27,6 +29,7 @@ impl Ghosts {
         let [id, sleep, pc] = ["id", "sleep", "pc"].map(|name| program.names.fresh(name));
         let of_thread = |thread: ThreadId| Ghosts {
             id: program[thread].id.unwrap_or_else(|| Var::new(&id, Sort::Int, thread.scope())),
+            is_id_new: program[thread].id.is_none(),
             sleep: Var::new(&sleep, Sort::Bool, thread.scope()),
             pc: Var::new(&pc, Sort::Int, thread.scope()),
             round: None,
@@ -39,8 +42,14 @@ impl Ghosts {
 pub(crate) type SleepUpdates = Vec<(ThreadId, Term)>;
 
 impl Reduction {
-    /// The synchronous statements of each step of `running`.
-    pub(crate) fn sleep_updates(&self, running: ThreadId) -> Vec<SleepUpdates> {
+    /// The synchronous statements of each step of `running`. With `meetings`, they are
+    /// [shortened](crate::shorten), and `can_sleep` gets the procedures that they may put to sleep.
+    fn sleep_updates(
+        &self,
+        running: ThreadId,
+        meetings: Option<&Meetings>,
+        can_sleep: &mut BTreeSet<ThreadId>,
+    ) -> Vec<SleepUpdates> {
         let (program, own) = (self.program(), self.ghosts(running));
         let sources = program[running].sources();
         let mut updates = vec![Vec::new(); sources.len()];
@@ -51,8 +60,17 @@ impl Reduction {
             let theirs = self.ghosts(other);
             let [id, asleep, pc] = [theirs.id, theirs.sleep, theirs.pc].map(|var| as_other(var).term());
             let sleeper = Sleeper { thread: other, pc, asleep, smaller_id: id.less(own.id.term()) };
-            let (mut commutes, mut preferred) = (FxHashMap::default(), FxHashMap::default());
-            for (step, sources) in sources.iter().enumerate() {
+            // No test if the flag makes no difference.
+            let test = |step: StepId| match meetings {
+                None => Some(self.commutativity_test((running, step), &sleeper)),
+                Some(meetings) => {
+                    let relevant = self.relevant_locations(meetings, (running, step), other);
+                    (!relevant.is_empty())
+                        .then(|| self.short_test(meetings, (running, step), (other, pc), &relevant))
+                }
+            };
+            let (mut tests, mut preferred) = (FxHashMap::default(), FxHashMap::default());
+            for (step, sources) in program[running].step_ids().zip(&sources) {
                 let mut by_test: BTreeMap<Term, Vec<LocationId>> = BTreeMap::new();
                 for &from in sources {
                     let test = preferred
@@ -65,10 +83,15 @@ impl Reduction {
                     _ => program[running].is_among(own.pc.term(), from),
                 };
                 let prefers = Term::any(by_test.iter().map(|(test, from)| applies(from) & *test));
-                let step = StepId(step);
-                let test = *commutes
-                    .entry(self.class(running, step))
-                    .or_insert_with(|| self.commutativity_test((running, step), &sleeper));
+                let key = if meetings.is_none_or(Meetings::is_trivial) {
+                    self.class(running, step)
+                } else {
+                    step.0
+                };
+                let Some(test) = *tests.entry(key).or_insert_with(|| test(step)) else { continue };
+                if !(prefers & test).is_false() {
+                    can_sleep.insert(other);
+                }
                 let update = (asleep | prefers) & test;
                 if update != asleep {
                     updates[step.0].push((other, update));
@@ -78,9 +101,34 @@ impl Reduction {
         updates
     }
 
+    /// The synchronous statements of the template, for each procedure and step.
+    pub(crate) fn short_sleep_updates(&self) -> Vec<Vec<SleepUpdates>> {
+        let (meetings, mut can_sleep) = (Meetings::new(self.program()), BTreeSet::new());
+        let mut all: Vec<_> = self
+            .program()
+            .thread_ids()
+            .map(|id| self.sleep_updates(id, Some(&meetings), &mut can_sleep))
+            .collect();
+        for updates in all.iter_mut().flatten() {
+            updates.retain(|(other, _)| can_sleep.contains(other));
+        }
+        all
+    }
+
     /// The program with `id`, `sleep`, `pc` and synchronous statements. Steps and locations keep
     /// their numbers.
     pub fn instrumented(&self) -> Program {
+        self.instrumented_with(&Vec::from_iter(
+            self.program().thread_ids().map(|id| self.sleep_updates(id, None, &mut BTreeSet::new())),
+        ))
+    }
+
+    /// Like [`Self::instrumented`], with the shorter updates that the template has. The runs are the same.
+    pub fn as_in_template(&self) -> Program {
+        self.instrumented_with(&self.short_sleep_updates())
+    }
+
+    pub(crate) fn instrumented_with(&self, updates: &[Vec<SleepUpdates>]) -> Program {
         let mut program = self.program().clone();
         for (id, thread) in program.thread_ids().zip(&mut program.threads) {
             let Ghosts { id: own_id, sleep, pc, .. } = self.ghosts(id);
@@ -90,10 +138,10 @@ impl Reduction {
             thread.locals.extend([sleep, pc]);
             thread.initial =
                 Term::all([thread.initial, !sleep.term(), pc.term().equals(LocationId::ENTRY.term())]);
-            for (step, updates) in thread.steps.iter_mut().zip(self.sleep_updates(id)) {
+            for (step, updates) in thread.steps.iter_mut().zip(&updates[id.0]) {
                 step.action.guard = !sleep.term() & step.action.guard;
                 step.action.updates.extend(
-                    updates.into_iter().map(|(other, value)| (as_other(self.ghosts(other).sleep), value)),
+                    updates.iter().map(|&(other, value)| (as_other(self.ghosts(other).sleep), value)),
                 );
                 step.action.updates.insert(pc, step.to.term());
             }

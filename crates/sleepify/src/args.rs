@@ -122,7 +122,7 @@ impl Threads {
 #[derive(Args)]
 #[command(next_help_heading = "Reduction")]
 pub struct Reduce {
-    /// Which thread goes first: sequential (the default), lockstep, rounds or ranks=LOC:N,...
+    /// Which thread goes first: sequential (the default), lockstep, rounds, loops or ranks=LOC:N,...
     #[arg(long)]
     pub order: Option<Order>,
     /// When steps commute: plain, semi or contextual
@@ -243,6 +243,9 @@ pub struct Verify {
     /// Print the invariant of a safe program
     #[arg(long)]
     pub invariant: bool,
+    /// Write FILE with the invariants that prove it to OUT, for `--engine none`
+    #[arg(long, value_name = "OUT")]
+    pub annotate: Option<PathBuf>,
     /// Say how each attempt ended
     #[arg(short, long)]
     pub verbose: bool,
@@ -269,7 +272,7 @@ pub struct Search {
     /// unreduced, symbolic or explicit
     #[arg(long)]
     pub encoding: Option<Sleep>,
-    /// grow, horn (a Horn solver) or paths (for programs without loops)
+    /// learn, grow, horn (a Horn solver), paths (without loops), or none to check FILE's own invariants
     #[arg(long)]
     pub engine: Option<Engine>,
     /// The Horn solver: z3, or golem or eldarica from PATH, which then is the only engine

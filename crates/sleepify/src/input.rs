@@ -71,6 +71,31 @@ impl Input {
         Ok(Self { name, source, file })
     }
 
+    /// A file that sleepify has written itself.
+    pub fn derived(&self, text: &str) -> Result<Self> {
+        let parsed = Source::decode(text.as_bytes()).and_then(|source| Ok((parse(source.text())?, source)));
+        let (file, source) = parsed.map_err(|error| self.internal_error(&error.message))?;
+        Ok(Self { name: self.name.clone(), source, file })
+    }
+
+    pub fn internal_error(&self, what: &str) -> Failure {
+        Failure::system(format!(
+            "{}: internal error: {what}; please report it with the input file",
+            self.name
+        ))
+    }
+
+    /// `program` without its invariants, which `output` has no place for.
+    pub fn without_invariants(&self, mut program: Program, output: &str) -> Program {
+        if let Some(first) = std::mem::take(&mut program.invariants).first() {
+            self.warn(
+                &Diagnostic::at(first.span, format!("invariants are left out of {output}"))
+                    .help("`verify` and `--emit boogie` take them"),
+            );
+        }
+        program
+    }
+
     pub fn failure(&self, error: &Diagnostic) -> Failure {
         Failure::in_file(&self.name, Some(&self.source), error)
     }

@@ -1,7 +1,9 @@
 //! The `sleepify` command. This is the only crate that prints.
 
+mod annotate;
 mod args;
 mod commands;
+mod diagnosis;
 mod failure;
 mod input;
 mod output;

@@ -6,6 +6,7 @@ use serde_json::{Map, Value, json};
 use sleepify_chc::{Proof, Reason, Sleep};
 use sleepify_program::{Program, ThreadKind};
 
+use crate::diagnosis::Explanation;
 use crate::failure::{Exit, Failure};
 use crate::trace::{Row, Trace};
 
@@ -13,7 +14,7 @@ pub enum Finding {
     /// With the invariant's text, if it was asked for.
     Safe(Box<Proof>, Option<String>),
     Unsafe(Trace),
-    Unknown(Reason),
+    Unknown(Reason, Option<Explanation>),
     Error(Failure),
 }
 
@@ -21,6 +22,8 @@ pub struct Report {
     pub program: Option<Program>,
     pub finding: Finding,
     pub vacuous: bool,
+    /// The lines of the assertions that no run reaches.
+    pub unreached: Vec<usize>,
 }
 
 /// The word for JSON, what happened, and what to try.
@@ -32,7 +35,12 @@ fn explain(reason: &Reason) -> (&'static str, String, &'static str) {
                 "no invariant found at width {}, and no failing run",
                 widths.iter().map(usize::to_string).collect::<Vec<_>>().join(" or ")
             ),
-            "a larger --width, another --order, or an `assert` that states a fact the proof needs",
+            "an `invariant` that states a fact the proof needs, a larger --width, or another --order",
+        ),
+        Reason::NotInductive => (
+            "not-inductive",
+            "the assertions and invariants are not inductive together".to_owned(),
+            "if no run gets to such a state, an `invariant` that excludes it; or drop `--engine none`",
         ),
         Reason::Inconclusive(why) => {
             ("inconclusive", why.clone(), "--verbose to see each attempt, or another --solver")
@@ -40,7 +48,7 @@ fn explain(reason: &Reason) -> (&'static str, String, &'static str) {
         _ => (
             "timeout",
             "out of time, with neither a proof nor a failing run".to_owned(),
-            "a longer --timeout, a fixed --width and --order, or an `assert` that states a fact the proof needs",
+            "a longer --timeout, or an `invariant` that states a fact the proof needs",
         ),
     }
 }
@@ -50,7 +58,7 @@ impl Report {
         match &self.finding {
             Finding::Safe(..) => Exit::Done,
             Finding::Unsafe(_) => Exit::Unsafe,
-            Finding::Unknown(_) => Exit::Unknown,
+            Finding::Unknown(..) => Exit::Unknown,
             Finding::Error(failure) => failure.exit,
         }
     }
@@ -81,9 +89,10 @@ impl Report {
                     format!("\n{}", trace.table()),
                 )
             }
-            Finding::Unknown(reason) => {
+            Finding::Unknown(reason, explanation) => {
                 let (_, what, advice) = explain(reason);
-                (format!("unknown: {what}"), format!("  try: {advice}\n"))
+                let details = explanation.as_ref().map(Explanation::text).unwrap_or_default();
+                (format!("unknown: {what}"), format!("{details}  try: {advice}\n"))
             }
             Finding::Error(_) => return String::new(),
         };
@@ -112,6 +121,7 @@ impl Report {
                     "product": strategy.product.as_ref().map(ToString::to_string),
                     "clauses": proof.clauses,
                     "vacuous": self.vacuous,
+                    "unreached": self.unreached,
                     "invariant": invariant,
                 });
                 ("safe", details)
@@ -123,9 +133,13 @@ impl Report {
                     json!({ "instances": trace.threads, "initial": values(&trace.initial), "run": steps, "failure": row(&trace.failure) }),
                 )
             }
-            Finding::Unknown(reason) => {
+            Finding::Unknown(reason, explanation) => {
                 let (word, what, advice) = explain(reason);
-                ("unknown", json!({ "reason": word, "message": what, "advice": advice }))
+                let [claims, lemmas] = explanation.as_ref().map(Explanation::json).unwrap_or_default();
+                (
+                    "unknown",
+                    json!({ "reason": word, "message": what, "advice": advice, "claims": claims, "lemmas": lemmas }),
+                )
             }
             Finding::Error(failure) => ("error", json!({ "message": failure.message, "line": failure.line })),
         };

@@ -7,7 +7,7 @@ use sleepify_chc::Bug;
 use sleepify_logic::{Op, Sort, Term, Var};
 use sleepify_parser::Source;
 use sleepify_program::outline::Outline;
-use sleepify_program::{Access, Program, StepKind, ThreadKind, Vocabulary, term_text};
+use sleepify_program::{Access, Lemma, Program, StepKind, ThreadKind, Vocabulary, term_text};
 
 /// Variables or cells, each with its value.
 pub type Values = Vec<(String, String)>;
@@ -125,6 +125,15 @@ fn inputs(bug: &Bug, program: &Program) -> BTreeSet<(Option<usize>, Var)> {
         written.extend(action.updates.keys().map(|&var| owned(taken.who, var)));
     }
     let (who, span) = (run.failure.who, run.failure.span);
+    let broken = program
+        .invariants
+        .iter()
+        .filter(|invariant| invariant.span == span)
+        .flat_map(|invariant| &invariant.lemmas);
+    for var in broken.flat_map(Lemma::reads) {
+        inputs
+            .extend((0..run.threads.len()).map(|who| owned(who, var)).filter(|read| !written.contains(read)));
+    }
     for failed in program[run.threads[who].0].assertions().filter(|assertion| assertion.span == span) {
         inputs.extend(
             failed
@@ -167,22 +176,31 @@ impl Trace {
                 initial.push((teller.name(owner, None, var), teller.value(value)));
             }
         }
-        let mut steps = Vec::new();
+        let (mut steps, mut shown) = (Vec::new(), inputs);
         for (at, taken) in run.moves.iter().enumerate() {
             let step = &program[run.threads[taken.who].0][taken.step];
+            // A variable's first value is shown even if the variable happened to start with it.
+            let mut changes = replay.changes[at].clone();
+            for &var in step.action.updates.keys().filter(|var| !var.sort().is_map()) {
+                let key = (var.is_local().then_some(taken.who), var);
+                if shown.insert(key) && changes.iter().all(|change| (change.0, change.1) != key) {
+                    changes.extend(replay.initial.iter().find(|start| (start.0, start.1) == key));
+                }
+            }
             let row = Row {
                 thread: title(taken.who),
                 line: source.line(step.span),
                 statement: step.describe(source),
                 reads: teller.cells(&replay.reads[at]),
-                changes: teller.changes(taken.who, &replay.changes[at], &replay.writes[at]),
+                changes: teller.changes(taken.who, &changes, &replay.writes[at]),
             };
             if step.kind != StepKind::Finish {
                 steps.push(row);
             }
         }
+        let is_invariant = program.invariants.iter().any(|invariant| invariant.span == run.failure.span);
         let failure = Row {
-            thread: title(run.failure.who),
+            thread: if is_invariant { String::new() } else { title(run.failure.who) },
             line: source.line(run.failure.span),
             statement: source.excerpt(run.failure.span),
             reads: teller.cells(&replay.reads[run.moves.len()]),

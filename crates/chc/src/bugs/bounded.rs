@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use sleepify_logic::{Scope, Sort, Substitution, Term, Var};
 use sleepify_program::{
-    Assertion, Failure, LocationId, Move, OTHER, Program, Run, StepId, ThreadId, in_slot,
+    Assertion, Failure, LocationId, Move, OTHER, Program, Run, StepId, ThreadId, in_slot, slot_of,
 };
 use sleepify_proof::{Suspect, first_true};
 use sleepify_smt::{Error, Result, Session};
@@ -25,7 +25,7 @@ struct Candidate {
 struct Violation {
     who: usize,
     at: LocationId,
-    /// None for a postcondition.
+    /// None for a postcondition or an invariant.
     number: Option<usize>,
     assertion: Assertion,
     happens: Term,
@@ -220,6 +220,21 @@ impl<'a> Unrolling<'a> {
                     ways.push(Violation { who, at, number, assertion, happens });
                 }
             }
+        }
+        for invariant in &self.program.invariants {
+            let fails = Term::any(invariant.lemmas.iter().map(|lemma| lemma.fails_in(&self.threads)));
+            let happens = fails.rewrite(&mut |part| {
+                let var = part.as_var()?;
+                let who = slot_of(var).unwrap_or(0);
+                let location =
+                    |value: Term, (at, is_there): (&LocationId, &Term)| is_there.ite(at.term(), value);
+                Some(match var.with_copy(0) == self.threads[who].location() {
+                    true => self.at[who].iter().fold(Term::int(0), location),
+                    false => self.now(var.with_copy(0).term(), who, who),
+                })
+            });
+            let assertion = Assertion::new(Term::bool(false), invariant.span);
+            ways.push(Violation { who: 0, at: LocationId::ENTRY, number: None, assertion, happens });
         }
         ways.retain(|way| !way.happens.is_false());
         if ways.is_empty() {

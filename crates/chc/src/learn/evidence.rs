@@ -19,7 +19,7 @@ const FEWEST_ROWS: usize = 400;
 const VALUES: usize = 6;
 
 /// A sample by its number, and some threads of it.
-type Selection = (u32, [u8; MAX_THREADS]);
+type Selection = (u32, [u16; MAX_THREADS]);
 /// The selections of threads of some procedures, by their locations.
 type Selections = FxHashMap<Vec<LocationId>, Vec<Selection>>;
 
@@ -28,18 +28,6 @@ pub(super) struct Evidence {
     /// For each sample, the values that an index ranges over, once they are needed.
     ranges: Vec<Vec<Word>>,
     selections: FxHashMap<Vec<ThreadId>, Rc<Selections>>,
-}
-
-/// Calls `found` with each way to extend `chosen` to distinct threads of `procedures`.
-fn select(state: &State, procedures: &[ThreadId], chosen: &mut Vec<usize>, found: &mut dyn FnMut(&[usize])) {
-    let Some(&procedure) = procedures.get(chosen.len()) else { return found(chosen) };
-    for (who, &thread) in state.threads().iter().enumerate().take(u8::MAX.into()) {
-        if thread == procedure && !chosen.contains(&who) {
-            chosen.push(who);
-            select(state, procedures, chosen, found);
-            chosen.pop();
-        }
-    }
 }
 
 /// A search for values of the indices at which some literals hold.
@@ -94,11 +82,11 @@ impl Evidence {
         }
         let (mut all, mut locations) = (Selections::default(), Vec::new());
         for (number, state) in (0..).zip(&self.samples.states) {
-            select(state, procedures, &mut Vec::new(), &mut |chosen| {
+            state.select(procedures, &mut |chosen| {
                 locations.clear();
                 locations.extend(chosen.iter().map(|&who| state.location(who)));
                 let selection =
-                    (number, std::array::from_fn(|at| chosen.get(at).map_or(0, |&who| who as u8)));
+                    (number, std::array::from_fn(|at| chosen.get(at).map_or(0, |&who| who as u16)));
                 match all.get_mut(&locations) {
                     Some(own) => own.push(selection),
                     None => _ = all.insert(locations.clone(), vec![selection]),

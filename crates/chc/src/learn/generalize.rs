@@ -6,18 +6,19 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 use sleepify_explore::Samples;
 use sleepify_logic::{Op, Substitution, Term, Var};
-use sleepify_program::{Lemma, LocationId, Program, Thread, in_slot, slot_of};
-use sleepify_proof::{Kind, Kinds, in_slots, live_locals};
+use sleepify_program::{Lemma, LocationId, Program, Thread, in_slot, in_slots, slot_of};
+use sleepify_proof::{Kind, Kinds, live_locals};
 use sleepify_smt::{Budget, Result};
 
 use super::Brief;
 use super::counterexample::Counterexample;
 use super::cover::{self, Candidate, Rows};
 use super::evidence::Evidence;
+use super::language::Language;
 use super::quantities::{self, Quantity};
 use super::table::{Cube, Table};
 use super::viewpoints::{self, Index, Viewpoint};
-use super::vocabulary::{Language, Literal, Row, Shape, Vocabulary, cost};
+use super::vocabulary::{Literal, Row, Shape, Vocabulary, cost};
 
 /// The samples may refute this many cubes for one counterexample.
 const MAX_REFUTATIONS: usize = 1000;
@@ -59,7 +60,7 @@ struct Prospect {
 pub(super) struct Generalizer<'a> {
     program: &'a Program,
     kinds: &'a Kinds,
-    brief: &'a Brief,
+    brief: &'a Brief<'a>,
     pub(super) limits: Limits,
     quantities: Vec<Quantity>,
     evidence: Evidence,
@@ -83,7 +84,7 @@ impl<'a> Generalizer<'a> {
     pub(super) fn new(
         program: &'a Program,
         kinds: &'a Kinds,
-        brief: &'a Brief,
+        brief: &'a Brief<'a>,
         limits: Limits,
         mut samples: Samples,
     ) -> Self {
@@ -108,6 +109,10 @@ impl<'a> Generalizer<'a> {
         let are_the_same = fresh.iter().all(|quantity| self.quantities.contains(quantity));
         self.evidence = Evidence::new(samples);
         are_the_same
+    }
+
+    pub(super) fn agrees_with(&mut self, lemma: &Lemma) -> bool {
+        self.evidence.samples.agree_with(lemma)
     }
 
     pub(super) fn is_refuted(&mut self, learnt: &Learnt) -> bool {

@@ -9,438 +9,89 @@ mod cover;
 mod equations;
 mod evidence;
 mod generalize;
+mod language;
 mod ledger;
 mod quantities;
 mod relations;
+mod search;
 mod table;
 mod viewpoints;
 mod vocabulary;
 
-use std::rc::Rc;
-
-use sleepify_logic::{Term, Var};
-use sleepify_program::{Lemma, Program, in_slot};
-use sleepify_proof::{Cause, Extent, Induction, Kinds, Violation};
-use sleepify_smt::{Error, Session};
+use sleepify_program::{Lemma, Program};
+use sleepify_proof::Kinds;
+use sleepify_smt::Error;
 
 use crate::engine::{Context, Evidence, Found, Result};
-use counterexample::Counterexample;
-use generalize::{Generalizer, Learnt, Limits};
+use crate::lemmas::sufficient_part;
+use generalize::{Generalizer, Limits};
+use search::{Progress, Search};
 
-/// How many terms of one kind a quantifier is instantiated with.
-const BREADTH: usize = 4;
 /// The explorer's steps for the first samples, and for the last.
 const FIRST_EFFORT: usize = 10_000;
 const MAX_EFFORT: usize = 300_000;
-/// After this many counterexamples the samples are doubled, and again after twice as many.
+/// After this many counterexamples the samples are doubled. Each further stretch is a quarter longer.
 const FIRST_PATIENCE: usize = 40;
-/// A lemma that has to go counts as this many counterexamples.
-const DISAPPOINTMENT: usize = 4;
 /// Simple lemmas first. Where they do not suffice, the search starts again with the next limits.
 const LIMITS: [Limits; 3] =
     [Limits { width: 2, cost: 18 }, Limits { width: 2, cost: 27 }, Limits { width: 3, cost: 40 }];
-/// A lemma that costs no more than this stays when the one that it supported goes.
-const OBVIOUS: u32 = 9;
 const MAX_LEMMAS: usize = 400;
 
 /// What the caller has to say about the lemmas.
-pub(crate) struct Brief {
+pub(crate) struct Brief<'a> {
     /// Whether they may count threads.
     pub(crate) may_count: bool,
-    /// Formulas over the variables of one thread, whose atoms they may have.
-    pub(crate) hints: Vec<Term>,
+    /// Lemmas to start from. Those that no sample refutes are claimed, and the atoms of all may be used.
+    pub(crate) hints: &'a [Lemma],
+    /// Gets the lemmas so far, in case the search does not finish.
+    pub(crate) keep: &'a dyn Fn(Vec<Lemma>),
 }
 
-/// An assertion or a lemma.
-struct Claim {
-    lemma: Lemma,
-    /// None for what the program or the caller claims.
-    learnt: Option<Learnt>,
-    /// The claim whose counterexample it excludes, by its number.
-    supports: Option<usize>,
-    /// How many lemmas with novel atoms have led to it.
-    novelty: u32,
-    /// What a lemma in its support has to cost less than, and how many of those could not be proved.
-    limit: u32,
-    disappointments: u32,
-    is_dropped: bool,
-    /// For each step, whether it is known to keep the claim.
-    is_kept: Vec<bool>,
-    /// In the terms of the current induction.
-    hypothesis: Term,
-    violations: Vec<Option<Rc<[Violation]>>>,
-}
-
-struct Search<'a> {
-    program: &'a Program,
-    kinds: &'a Kinds,
-    context: &'a Context<'a>,
-    induction: Rc<Induction<'a>>,
-    steps: Vec<Cause>,
-    generalizer: Generalizer<'a>,
-    claims: Vec<Claim>,
-    /// One solver assumes all claims, the other the initial condition.
-    solver: Session,
-    start_solver: Session,
-    counterexamples: usize,
-}
-
-/// How a stretch of the search has ended.
-#[derive(PartialEq, Eq)]
-enum Progress {
-    Inductive,
-    Unfinished,
-    /// No lemma helps one of the program's own claims.
-    Stuck,
-}
-
-/// Searches for lemmas that make the assertions of `program` inductive.
+/// Searches for lemmas that make the assertions and invariants of `program` inductive.
 pub(crate) fn search(program: &Program, brief: &Brief, context: &Context) -> Result<Found> {
     let (kinds, mut effort, mut patience, mut level) = (Kinds::new(program), FIRST_EFFORT, FIRST_PATIENCE, 0);
     let Some(mut samples) = context.samples(effort)? else {
         return Ok(Found::Unfit("the program cannot be run on machine integers".to_owned()));
     };
-    loop {
-        if std::env::var_os("LEARN").is_some() {
-            eprintln!("== {} samples level {level}", samples.states.len());
-            for q in quantities::quantities(program, &kinds, true, &mut samples.clone()) {
-                eprintln!("Q {} {}", q.is_zero, show(q.term));
-            }
-        }
+    // An early lemma that is true but hard to prove can keep a search busy for ever, so each starts
+    // again after some stretches, with the better samples.
+    for stretches in 3.. {
         let mut search = Search::new(
             program,
             &kinds,
             Generalizer::new(program, &kinds, brief, LIMITS[level], samples),
             context,
         );
+        for hint in brief.hints {
+            search.suggest(hint);
+        }
+        let mut left = stretches;
         samples = loop {
-            let progress = search.run(patience)?;
+            let progress = search.run(patience).inspect_err(|_| (brief.keep)(search.lemmas()))?;
+            let lemmas = search.lemmas();
             if progress == Progress::Inductive {
-                let own = search
-                    .claims
-                    .iter()
-                    .skip(program.assertion_lemmas().len())
-                    .filter(|claim| !claim.is_dropped);
-                let lemmas = own.map(|claim| claim.lemma.clone()).collect();
-                return Ok(Found::Lemmas(lemmas, search.induction.extent().clone()));
+                return Ok(Found::Lemmas(lemmas, search.extent()));
             }
-            let is_crowded = search.claims.iter().filter(|claim| !claim.is_dropped).count() > MAX_LEMMAS;
-            if is_crowded || progress == Progress::Stuck && level + 1 == LIMITS.len() {
+            // What is still open may be lemmas that the proof can do without.
+            if let Some(part) = sufficient_part(program, &kinds, &lemmas, context.solver())? {
+                return Ok(Found::Lemmas(part, search.extent()));
+            }
+            level += usize::from(progress == Progress::Stuck);
+            let is_hopeless = lemmas.len() > MAX_LEMMAS || level == LIMITS.len();
+            (brief.keep)(lemmas);
+            if is_hopeless {
                 return Ok(Found::Nothing("no lemmas make the assertions inductive".to_owned()));
             }
-            if progress == Progress::Stuck {
-                level += 1;
-            }
-            if progress == Progress::Stuck || effort == MAX_EFFORT {
+            if progress == Progress::Stuck || effort == MAX_EFFORT && left == 1 {
                 context.report(Evidence::Setback);
             }
-            (effort, patience) = (MAX_EFFORT.min(effort * 2), patience + patience / 2);
-            let Some(more) = context.samples(effort)? else { return Err(Error::Undecided.into()) };
-            if progress == Progress::Stuck || !search.generalizer.resample(more.clone()) {
+            (effort, patience, left) = (MAX_EFFORT.min(effort * 2), patience + patience / 4, left - 1);
+            let more = context.samples(effort)?.ok_or(Error::Undecided)?;
+            if progress == Progress::Stuck || left == 0 || !search.generalizer.resample(more.clone()) {
                 break more;
             }
             search.drop_where(Generalizer::is_refuted);
         };
     }
-}
-
-impl<'a> Search<'a> {
-    fn new(
-        program: &'a Program,
-        kinds: &'a Kinds,
-        generalizer: Generalizer<'a>,
-        context: &'a Context<'a>,
-    ) -> Self {
-        let induction = Rc::new(Induction::new(program, kinds, Extent::new(program, kinds, BREADTH)));
-        let mut search = Self {
-            program,
-            kinds,
-            context,
-            steps: induction.steps(),
-            induction,
-            generalizer,
-            claims: Vec::new(),
-            solver: context.solver(),
-            start_solver: context.solver(),
-            counterexamples: 0,
-        };
-        search.restate();
-        for (_, lemma) in program.assertion_lemmas() {
-            search.add(lemma, None, None);
-        }
-        for id in program.thread_ids() {
-            if let Some(pc) = program.location_variable(id) {
-                let formula = pc.term().equals(id.location().term()).rename(|var: Var| in_slot(var, 0));
-                search.add(Lemma::new(vec![id], formula), None, None);
-            }
-        }
-        search
-    }
-
-    /// Tells fresh solvers what the current induction makes of the claims.
-    fn restate(&mut self) {
-        self.generalizer.forget_slots();
-        let background = self.induction.background();
-        for solver in [&mut self.solver, &mut self.start_solver] {
-            solver.reset();
-            solver.assert(background);
-        }
-        self.start_solver.assert(self.induction.start());
-        self.solver.push();
-        for claim in self.claims.iter_mut().filter(|claim| !claim.is_dropped) {
-            (claim.hypothesis, claim.violations) =
-                (self.induction.hypothesis(&claim.lemma), vec![None; self.steps.len()]);
-            self.solver.assert(claim.hypothesis);
-        }
-    }
-
-    fn add(&mut self, lemma: Lemma, learnt: Option<Learnt>, supports: Option<usize>) {
-        let mut extent = self.induction.extent().clone();
-        extent.include(&lemma, self.kinds);
-        if extent != *self.induction.extent() {
-            self.induction = Rc::new(Induction::new(self.program, self.kinds, extent));
-            self.restate();
-        }
-        let hypothesis = self.induction.hypothesis(&lemma);
-        self.solver.assert(hypothesis);
-        let is_novel = learnt.as_ref().is_some_and(|learnt| learnt.is_novel);
-        if std::env::var_os("LEARN").is_some() {
-            eprintln!(
-                "+{} c{} <{} {}",
-                self.claims.len(),
-                learnt.as_ref().map_or(0, |l| l.cost),
-                supports.unwrap_or(0),
-                show(!lemma.formula)
-            );
-        }
-        self.claims.push(Claim {
-            lemma,
-            learnt,
-            supports,
-            novelty: supports.map_or(0, |other| self.claims[other].novelty) + u32::from(is_novel),
-            limit: u32::MAX,
-            disappointments: 0,
-            is_dropped: false,
-            is_kept: vec![false; self.steps.len() + 1],
-            hypothesis,
-            violations: vec![None; self.steps.len()],
-        });
-    }
-
-    /// Drops the lemmas that are refuted, and those that only supported them. Returns whether there were any.
-    fn drop_where(&mut self, is_refuted: fn(&mut Generalizer<'a>, &Learnt) -> bool) -> bool {
-        let mut has_dropped = false;
-        for number in 0..self.claims.len() {
-            let claim = &self.claims[number];
-            let Some(learnt) = claim.learnt.as_ref().filter(|_| !claim.is_dropped) else { continue };
-            let is_orphan = claim.supports.is_some_and(|other| self.claims[other].is_dropped);
-            if is_orphan && learnt.cost > OBVIOUS || is_refuted(&mut self.generalizer, learnt) {
-                if std::env::var_os("LEARN").is_some() && !is_orphan {
-                    eprintln!("-{number} refuted");
-                }
-                (self.claims[number].is_dropped, has_dropped) = (true, true);
-            }
-        }
-        if has_dropped {
-            self.assume_anew();
-        }
-        has_dropped
-    }
-
-    /// A lemma can be true and still have no proof by such lemmas. One whose supports keep failing gets
-    /// only cheaper ones, until it fails itself and gives way to a weaker one.
-    fn blame_supported(&mut self, failed: usize) {
-        let (Some(supported), Some(learnt)) = (self.claims[failed].supports, &self.claims[failed].learnt)
-        else {
-            return;
-        };
-        let (cost, claim) = (learnt.cost, &mut self.claims[supported]);
-        claim.disappointments += 1;
-        if claim.learnt.is_some() && claim.disappointments > 1 {
-            claim.limit = if claim.disappointments > 2 { 0 } else { cost.max(OBVIOUS + 1) };
-        }
-    }
-
-    /// After a lemma has gone, nothing that was shown with its help is known any more.
-    fn assume_anew(&mut self) {
-        self.solver.pop();
-        self.solver.push();
-        for claim in self.claims.iter_mut().filter(|claim| !claim.is_dropped) {
-            claim.is_kept[..self.steps.len()].fill(false);
-            self.solver.assert(claim.hypothesis);
-        }
-    }
-
-    fn violations(&mut self, number: usize, step: usize) -> Rc<[Violation]> {
-        let Claim { lemma, violations, .. } = &mut self.claims[number];
-        match self.steps.get(step) {
-            Some(&cause) => Rc::clone(
-                violations[step].get_or_insert_with(|| self.induction.violations(lemma, cause).into()),
-            ),
-            None => self.induction.violations(lemma, Cause::Start).into(),
-        }
-    }
-
-    /// Goes on for about `patience` counterexamples.
-    fn run(&mut self, patience: usize) -> Result<Progress> {
-        let (limit, start) = (self.counterexamples + patience, self.steps.len());
-        loop {
-            let before = self.counterexamples;
-            for step in std::iter::once(start).chain((0..start).rev()) {
-                // Lemmas that come now wait for the next sweep, so that no chain of them starves the rest.
-                let known = self.claims.len();
-                loop {
-                    match self.repair(step, known)? {
-                        Progress::Inductive => break,
-                        Progress::Unfinished if self.counterexamples < limit => {}
-                        ended => return Ok(ended),
-                    }
-                }
-            }
-            if self.counterexamples == before {
-                let unmet: Vec<Violation> =
-                    self.induction.unmet_postconditions().into_iter().map(|pair| pair.1).collect();
-                match self.refute(&Vec::from_iter(unmet.iter().map(|violation| (None, violation))), None)? {
-                    Progress::Unfinished => {}
-                    ended => return Ok(ended),
-                }
-            }
-        }
-    }
-
-    /// Deals with one counterexample to the first `known` claims by `step`, which is the start if it
-    /// is beyond the last.
-    fn repair(&mut self, step: usize, known: usize) -> Result<Progress> {
-        let open: Vec<usize> =
-            (0..known).filter(|&at| !self.claims[at].is_dropped && !self.claims[at].is_kept[step]).collect();
-        let all: Vec<Rc<[Violation]>> = open.iter().map(|&number| self.violations(number, step)).collect();
-        let goals = open
-            .iter()
-            .zip(&all)
-            .flat_map(|(&number, own)| own.iter().map(move |violation| (Some(number), violation)));
-        let progress =
-            self.refute(&Vec::from_iter(goals), Some(self.steps.get(step).copied().unwrap_or(Cause::Start)))?;
-        if progress == Progress::Inductive {
-            for number in open {
-                self.claims[number].is_kept[step] = true;
-            }
-        }
-        Ok(progress)
-    }
-
-    /// Asks for one of `goals`, each a violation of a claim or of a postcondition, and excludes it.
-    fn refute(&mut self, goals: &[(Option<usize>, &Violation)], cause: Option<Cause>) -> Result<Progress> {
-        self.context.budget.check()?;
-        if goals.is_empty() {
-            return Ok(Progress::Inductive);
-        }
-        let induction = Rc::clone(&self.induction);
-        let solver = if cause == Some(Cause::Start) { &mut self.start_solver } else { &mut self.solver };
-        let marks: Vec<Term> = (0..goals.len()).map(mark).collect();
-        solver.push();
-        solver.assert(Term::any(marks.iter().copied()));
-        for (mark, (_, violation)) in marks.iter().zip(goals) {
-            solver.assert(mark.implies(violation.formula));
-        }
-        if !solver.check()? {
-            solver.pop();
-            return Ok(Progress::Inductive);
-        }
-        self.counterexamples += 1;
-        let chosen =
-            solver.numbers(&marks)?.iter().position(|value| *value == Some(1)).ok_or(Error::Undecided)?;
-        let (number, violation) = goals[chosen];
-        let mut found = Counterexample::new(&induction, violation, solver)?;
-        let learnt = match cause {
-            Some(Cause::Start) => None,
-            _ => self.generalizer.generalize(
-                &mut found,
-                number.map_or(0, |at| self.claims[at].novelty),
-                number.map_or(u32::MAX, |at| self.claims[at].limit),
-                self.context.budget,
-            )?,
-        };
-        if std::env::var_os("LEARN").is_some() && learnt.is_none() {
-            eprintln!(
-                "!{number:?} {cause:?} {:?} {:?}",
-                found.reasons.iter().map(|t| show(*t)).collect::<Vec<_>>(),
-                (0..induction.slots().len())
-                    .map(|s| found.location(s).map_or(-1, |l| l.0 as i32))
-                    .collect::<Vec<_>>()
-            );
-        }
-        // A lemma that is there already has not excluded this state, and would not the next time.
-        let is_new = |lemma: Lemma| self.claims.iter().all(|claim| claim.is_dropped || claim.lemma != lemma);
-        let learnt = learnt.filter(|learnt| is_new(self.generalizer.lemma(learnt)));
-        let refuted = number.filter(|&at| learnt.is_none() && self.claims[at].learnt.is_some());
-        if refuted.is_some() {
-            let then = |term: Term| match (cause, violation.mover) {
-                (Some(Cause::Step(_, step)), Some(mover)) => induction.after_in_place(term, mover, step),
-                _ => term,
-            };
-            self.generalizer.pin(&mut found, &then)?;
-        }
-        solver.pop();
-        match (learnt, refuted) {
-            (Some(learnt), _) => self.add(self.generalizer.lemma(&learnt), Some(learnt), number),
-            (None, Some(refuted)) => {
-                self.counterexamples += DISAPPOINTMENT;
-                self.claims[refuted].is_dropped = true;
-                if cause != Some(Cause::Start) {
-                    self.blame_supported(refuted);
-                }
-                if !self.drop_where(|generalizer, learnt| generalizer.is_pinned(learnt)) {
-                    self.assume_anew();
-                }
-            }
-            (None, None) => return Ok(Progress::Stuck),
-        }
-        Ok(Progress::Unfinished)
-    }
-}
-
-/// A variable that says which violation a model has.
-fn mark(number: usize) -> Term {
-    Var::new(&format!("goal {number}"), sleepify_logic::Sort::Bool, sleepify_logic::Scope::SCRATCH).term()
-}
-
-//DEBUG
-struct Dbg;
-impl sleepify_program::Vocabulary for Dbg {
-    fn var(&self, var: Var) -> String {
-        format!(
-            "{}{}",
-            var.name().replace("at location", "pc").replace(' ', ""),
-            sleepify_program::slot_of(var).map_or(String::new(), |s| format!("@{s}"))
-        )
-    }
-    fn function(&self, a: Term) -> String {
-        format!("{:?}", a.op())
-    }
-    fn slash_division(&self) -> bool {
-        false
-    }
-    fn whole(&self, t: Term) -> Option<String> {
-        let vs = t.vars();
-        if t.sort() == sleepify_logic::Sort::Bool
-            && vs.len() == 1
-            && let Some(v) = vs.first()
-            && v.name() == "at location"
-            && !t.replace(v.term(), Term::int(-5)).is_true()
-            && !t.replace(v.term(), Term::int(500)).is_true()
-        {
-            return Some(
-                format!(
-                    "{}{:?}",
-                    self.var(*v),
-                    (0..20).filter(|&n| t.replace(v.term(), Term::int(n)).is_true()).collect::<Vec<_>>()
-                )
-                .replace(' ', ""),
-            );
-        }
-        t.as_total().map(|(o, s)| format!("S{o}<{}>", show(s)))
-    }
-}
-fn show(t: Term) -> String {
-    sleepify_program::term_text(t, &Dbg)
+    Err(Error::Undecided.into())
 }

@@ -3,7 +3,7 @@
 //! Some come from the code. In `bucket[s] := bucket[s] + 1; ...; bucket[s] := bucket[s] - 1`, a thread
 //! between the two statements has added 1 to `bucket[k]` if `s == k`, so the quantity is `bucket[k]`
 //! minus the number of such threads. Others are equations that the samples satisfy, such as
-//! `inCS == count(at the assertion or the decrement)`.
+//! `inside == count(at the assertion or the decrement)`.
 
 use std::collections::{BTreeMap, BTreeSet};
 

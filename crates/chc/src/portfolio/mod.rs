@@ -1,11 +1,13 @@
 //! Runs many attempts side by side, until one proves or refutes the program.
 
+mod given;
 mod orders;
 mod plan;
 mod scheduler;
 mod settings;
 mod subject;
 mod task;
+mod vacuity;
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -17,9 +19,21 @@ use sleepify_smt::{Budget, Error, Z3};
 
 pub use settings::{Attempt, Engine, Interleaving, Settings, Strategy};
 use task::Task;
+pub use vacuity::unreachable_assertions;
+
+use crate::Diagnosis;
+use given::Solvers;
 
 /// A longer time limit counts as this.
 const A_YEAR: Duration = Duration::from_secs(365 * 24 * 3600);
+
+/// This part of the time, and no more than this, is kept back for a diagnosis.
+const DIAGNOSIS_PART: u32 = 8;
+const DIAGNOSIS_TIME: Duration = Duration::from_secs(3);
+
+fn deadline(settings: &Settings) -> Instant {
+    Instant::now() + settings.timeout.min(A_YEAR)
+}
 
 /// A checked invariant.
 #[derive(Debug)]
@@ -48,6 +62,8 @@ pub enum Reason {
     Timeout,
     /// The solver could not decide the queries, or its invariant did not pass the checker.
     Inconclusive(String),
+    /// With [`Engine::None`]: the assertions and invariants are not inductive together.
+    NotInductive,
 }
 
 /// The result of [`verify`].
@@ -71,6 +87,8 @@ pub enum Event<'a> {
     Vacuous,
     /// Yices does not work, so Z3 does without it.
     WithoutYices(&'a Error),
+    /// There is no verdict, and this much is known.
+    Diagnosis(&'a Diagnosis),
     /// These attempts are running now.
     Running(&'a [&'a Attempt]),
     /// An attempt ended after running for this long, with this outcome.
@@ -84,14 +102,28 @@ pub fn verify(
     z3: &Z3,
     observer: &mut dyn FnMut(Event),
 ) -> Result<Verdict, Diagnostic> {
-    let budget = Budget::with_memory(Instant::now() + settings.timeout.min(A_YEAR), settings.memory);
+    let solvers = Solvers::until(deadline(settings), settings, z3);
+    if settings.engine == Some(Engine::None) {
+        return Ok(solvers.verdict(program, observer));
+    }
+    let reserve = if settings.diagnose {
+        DIAGNOSIS_TIME.min(settings.timeout / DIAGNOSIS_PART)
+    } else {
+        Duration::ZERO
+    };
+    let budget = Budget::with_memory(solvers.budget.deadline() - reserve, settings.memory);
     let shrunk = if settings.shrink { Shrunk::new(program) } else { Shrunk::unchanged(program) };
     let attempts = plan::attempts(program, shrunk.program(), settings)?;
     if let Err(error) = settings.solver.find(z3) {
         return Ok(Verdict::Failed(error));
     }
-    let task = Task::new(program.clone(), shrunk, settings.clone(), z3.clone(), budget.clone());
-    let verdict = scheduler::run(&Arc::new(task), &attempts, observer);
+    let task = Arc::new(Task::new(program.clone(), shrunk, settings.clone(), z3.clone(), budget.clone()));
+    let verdict = scheduler::run(&task, &attempts, observer);
     budget.cancel();
-    Ok(verdict)
+    Ok(match verdict {
+        Verdict::Unknown(reason) if settings.diagnose => {
+            solvers.last_word(program, (task.program(), &task.lemmas()), reason, observer)
+        }
+        decided => decided,
+    })
 }

@@ -177,7 +177,7 @@ pub(super) fn attempts(
     let plain = Encoding::new(program, width, Sleep::Unreduced, &Options::default(), GhostState::default())?;
     let engine = if settings.solver == HornSolver::Z3 { settings.engine } else { Some(Engine::Horn) };
     let fits_horn = plain.fits_horn_format();
-    if engine == Some(Engine::Horn) {
+    if engine == Some(Engine::Horn) && program.invariants.is_empty() {
         fits_horn.clone()?;
     }
     if engine == Some(Engine::Paths) && (program.has_templates() || !is_loop_free(program)) {
@@ -187,6 +187,20 @@ pub(super) fn attempts(
 
     let mut plan = Plan { program, settings, engine, is_reducible, planned: Vec::new() };
     plan.add(Attempt::Refute(BugFinder::Random), 0);
+    // Only lemmas can state the program's own invariants, or build on them.
+    if !program.invariants.is_empty() {
+        if engine.is_some_and(|engine| engine != Engine::Learn) {
+            return Err(Diagnostic::at(
+                program.invariants[0].span,
+                "only the engines `learn` and `none` can prove an `invariant`",
+            )
+            .help("drop `--engine` and `--solver`"));
+        }
+        plan.add(Attempt::Prove(plan.strategy(Engine::None, 1, None, GhostState::default())), 0);
+        plan.add_lemmas(0);
+        plan.add(Attempt::Refute(BugFinder::Bounded), 2);
+        return Ok(plan.planned);
+    }
     let fixes_encoding = settings.width.is_some() || settings.sleep == Some(Sleep::Explicit);
     let may_learn = engine == Some(Engine::Learn) || settings.lemmas && !fixes_encoding;
     let keeps_threads = !settings.shrink || !settings.products || settings.order.is_some() || wants_reduction;

@@ -4,6 +4,7 @@ use std::fmt;
 use std::str::FromStr;
 use std::time::Duration;
 
+use sleepify_program::Lemma;
 use sleepify_proof::{GhostState, Schedule, Sleep};
 use sleepify_rewrite::{Commutativity, Options, Order};
 use sleepify_smt::{HornSolver, Yices};
@@ -43,6 +44,10 @@ pub struct Settings {
     pub lemmas: bool,
     /// Whether a fixed set of threads may be made one sequential program, which a proof is then about.
     pub products: bool,
+    /// Whether some of the time goes to a [diagnosis](crate::Event::Diagnosis) if there is no verdict.
+    pub diagnose: bool,
+    /// Lemmas to start from, such as those of a proof of the shrunk program. They may be false.
+    pub hints: Vec<Lemma>,
     /// The faster solver for searches, if there is one.
     pub yices: Option<Yices>,
 }
@@ -64,6 +69,8 @@ impl Default for Settings {
             memory: 1 << 30,
             lemmas: false,
             products: true,
+            diagnose: false,
+            hints: Vec::new(),
             yices: Yices::find(),
         }
     }
@@ -81,10 +88,17 @@ pub enum Engine {
     Paths,
     /// Learns short lemmas from samples and counterexamples to induction.
     Learn,
+    /// Searches for nothing, and checks that the program's assertions and invariants are inductive.
+    None,
 }
 
-const ENGINES: [(Engine, &str); 4] =
-    [(Engine::Grow, "grow"), (Engine::Horn, "horn"), (Engine::Paths, "paths"), (Engine::Learn, "learn")];
+const ENGINES: [(Engine, &str); 5] = [
+    (Engine::Grow, "grow"),
+    (Engine::Horn, "horn"),
+    (Engine::Paths, "paths"),
+    (Engine::Learn, "learn"),
+    (Engine::None, "none"),
+];
 
 /// How a fixed set of threads is made one sequential program.
 #[derive(Clone, Debug, PartialEq, Eq)]

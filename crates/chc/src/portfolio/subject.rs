@@ -60,6 +60,10 @@ impl Subjects {
         Self { program, commutativity, sequential: OnceLock::new(), built: Mutex::default() }
     }
 
+    pub(super) fn program(&self) -> &Program {
+        &self.program
+    }
+
     pub(super) fn get(&self, form: &Form, budget: &Budget) -> Built {
         let mut built = self.built.lock().unwrap_or_else(PoisonError::into_inner);
         let at = built.iter().position(|(known, _)| known == form).unwrap_or(built.len());

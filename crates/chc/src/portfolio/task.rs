@@ -3,12 +3,15 @@
 use std::sync::{Mutex, OnceLock, PoisonError};
 
 use sleepify_program::{Ashcroft, Lemma, Program};
-use sleepify_proof::{Bug, Checked, Encoding, Shrunk, Sleep, Suspect, check_in, check_lemmas, confirm};
+use sleepify_proof::{
+    Bug, Checked, Encoding, Extent, Kinds, Shrunk, Sleep, Suspect, check_in, check_lemmas, confirm,
+};
 use sleepify_smt::{Budget, Error, Session, Yices, Z3};
 
 use super::subject::{Form, Subject, Subjects};
 use super::{Attempt, Engine, Proof, Settings, Strategy, Verdict};
 use crate::engine::{self, Context, Evidence, Found, Halt};
+use crate::lemmas::BREADTHS;
 use crate::{grow, horn, learn, paths};
 
 /// How an attempt ended.
@@ -38,11 +41,25 @@ pub(super) struct Task {
     yices: OnceLock<Result<Option<Yices>, Error>>,
     /// A Z3 that has answered nothing but its self-test. Starting one takes longer than many a search.
     spare_z3: Mutex<Option<Session>>,
+    /// The latest lemmas about the threads as they are, proved or not.
+    lemmas: Mutex<Vec<Lemma>>,
+}
+
+/// Whether the initial conditions of `program` contradict each other. `solver` is left as it was.
+pub(super) fn is_vacuous(program: &Program, solver: &mut Session) -> sleepify_smt::Result<bool> {
+    solver.push();
+    // A model of quantified axioms can take for ever, and this is only a warning.
+    for fact in program.precondition().conjuncts().into_iter().filter(|fact| !fact.has_quantifier()) {
+        solver.assert(fact);
+    }
+    let answer = solver.check();
+    solver.pop();
+    if answer == Err(Error::Undecided) { Ok(false) } else { answer.map(|is_satisfiable| !is_satisfiable) }
 }
 
 impl Strategy {
     /// Notes how wide `lemmas` are, and what ghost state they have.
-    fn describe(&mut self, lemmas: &[Lemma]) {
+    pub(super) fn describe(&mut self, lemmas: &[Lemma]) {
         let width = |lemma: &Lemma| lemma.threads.chunk_by(|a, b| a == b).map(<[_]>::len).max();
         self.width = lemmas.iter().filter_map(width).max().unwrap_or(1);
         self.ghostly.counters = lemmas.iter().any(|lemma| !lemma.formula.totals().is_empty());
@@ -71,7 +88,30 @@ impl Task {
             subjects,
             yices: OnceLock::new(),
             spare_z3: Mutex::default(),
+            lemmas: Mutex::default(),
         }
+    }
+
+    /// The shrunk program, with separate entries.
+    pub(super) fn program(&self) -> &Program {
+        self.subjects.program()
+    }
+
+    pub(super) fn lemmas(&self) -> Vec<Lemma> {
+        self.lemmas.lock().unwrap_or_else(PoisonError::into_inner).clone()
+    }
+
+    fn learn(&self, strategy: &Strategy, program: &Program, context: &Context) -> engine::Result<Found> {
+        let keep = |lemmas: Vec<Lemma>| {
+            if strategy.form() == Form::Unreduced {
+                *self.lemmas.lock().unwrap_or_else(PoisonError::into_inner) = lemmas;
+            }
+        };
+        learn::search(
+            program,
+            &learn::Brief { may_count: self.settings.counters, hints: &self.settings.hints, keep: &keep },
+            context,
+        )
     }
 
     /// Yices, if there is one and it passes the self-test.
@@ -99,17 +139,7 @@ impl Task {
     /// Makes sure that the solvers work at all, while the first attempts already run.
     pub(super) fn prepare(&self) -> sleepify_smt::Result<Readiness> {
         let mut spare = self.spare_z3.lock().unwrap_or_else(PoisonError::into_inner);
-        let solver = spare.insert(self.start_z3()?);
-        solver.push();
-        // A model of quantified axioms can take for ever, and this is only a warning.
-        for fact in self.source.precondition().conjuncts().into_iter().filter(|fact| !fact.has_quantifier()) {
-            solver.assert(fact);
-        }
-        let is_vacuous = match solver.check() {
-            Err(Error::Undecided) => false,
-            answer => !answer?,
-        };
-        solver.pop();
+        let is_vacuous = is_vacuous(&self.source, spare.insert(self.start_z3()?))?;
         drop(spare);
         Ok(Readiness { is_vacuous, broken_yices: self.tested_yices().clone().err() })
     }
@@ -174,14 +204,14 @@ impl Task {
         let found = match strategy.engine {
             Engine::Grow => grow::search(&encoding, context)?,
             Engine::Horn => horn::search(&encoding, self.settings.solver, context)?,
-            Engine::Learn => learn::search(
-                encoding.program(),
-                &learn::Brief { may_count: self.settings.counters, hints: Vec::new() },
-                context,
-            )?,
+            Engine::Learn => self.learn(strategy, encoding.program(), context)?,
+            Engine::None => Found::Lemmas(
+                Vec::new(),
+                Extent::new(encoding.program(), &Kinds::new(encoding.program()), BREADTHS[1]),
+            ),
             Engine::Paths => Found::Invariant(encoding.anything_at_entry()),
         };
-        if matches!(found, Found::Invariant(_) | Found::Lemmas(..)) {
+        if matches!(found, Found::Invariant(_) | Found::Lemmas(..)) && strategy.engine != Engine::None {
             context.report(Evidence::Success);
         }
         let (checked, invariant, lemmas) = match found {
@@ -199,6 +229,9 @@ impl Task {
             Found::Unfit(reason) => return Ok(Outcome::Inconclusive(reason)),
         };
         let Checked::Valid(clauses) = checked else {
+            if strategy.engine == Engine::None {
+                return Ok(Outcome::Exhausted("the invariants are not inductive as they are".to_owned()));
+            }
             return Ok(Outcome::Inconclusive("the engine's invariant did not pass the checker".to_owned()));
         };
         let mut strategy = strategy.clone();

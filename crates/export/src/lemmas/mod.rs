@@ -3,33 +3,25 @@
 //! Each assumes all lemmas, for all threads and indices, and asserts each for arbitrary ones. The
 //! predicates `is_index_N` are true of everything, and only tell Boogie where to use a lemma.
 
+mod claims;
+mod stated;
 mod totals;
 
 use std::collections::BTreeSet;
 
-use sleepify_logic::{Name, Op, Scope, Sort, Term, Var};
+use sleepify_logic::{Sort, Term, Var};
 use sleepify_parser::Source;
-use sleepify_program::{Lemma, LocationId, Program, Step, ThreadId, Vocabulary, in_slot, slot_of, sort_text};
-use sleepify_proof::{Kind, Kinds, in_slots};
+use sleepify_program::{Lemma, LocationId, Program, Step, ThreadId, Vocabulary, in_slot, sort_text};
+use sleepify_proof::{Kind, Kinds};
 use sleepify_rewrite::Reduction;
 
 use crate::boogie::needs_array_theory;
 use crate::dialect::{Dialect, Writer};
 use crate::lines::{Lines, commas};
 use crate::model::{Model, is_at};
+use claims::{Claim, any_mark, marks, postconditions, ring, with_marks, with_ring_function, with_witnesses};
+pub(crate) use stated::Stated;
 use totals::Totals;
-
-/// A lemma or postcondition in the model's terms.
-struct Claim {
-    /// The slots of its templates' threads.
-    slots: Vec<usize>,
-    formula: Term,
-    /// The kinds of each index.
-    indices: Vec<(Var, BTreeSet<Kind>)>,
-    /// The same, with a name for each variable that a `forall` in it fails at, and its index terms.
-    goal: Term,
-    marks: Vec<(Kind, Term)>,
-}
 
 struct Certificate<'a> {
     writer: &'a Writer<'a>,
@@ -39,37 +31,6 @@ struct Certificate<'a> {
     totals: &'a Totals,
     /// The variables that procedures modify.
     state: Vec<String>,
-}
-
-/// `x mod n` as a function, if `n` is no constant. Boogie's prover is lost in nonlinear arithmetic.
-fn with_ring_function(term: Term) -> Term {
-    term.rewrite(&mut |part| match (part.op(), part.args()) {
-        (Op::Mod, &[value, size]) if !size.is_literal() => Some(ring(with_ring_function(value), size)),
-        _ => None,
-    })
-}
-
-fn ring(value: Term, size: Term) -> Term {
-    Term::apply(Op::Apply(Name::new("mod n")), vec![value, size], Sort::Int)
-}
-
-/// `formula` with a choice for each witness, numbered from `count`.
-fn with_witnesses(formula: Term, count: &mut usize) -> Term {
-    formula.skolemize(&mut |bound| {
-        *count += 1;
-        Var::new(&format!("{}_{count}", bound.name()), bound.sort(), Scope::SCRATCH)
-    })
-}
-
-/// The index terms of `formula`, and its choices.
-fn marks(formula: Term, kinds: &Kinds) -> Vec<(Kind, Term)> {
-    let is_bound = |part: Term| matches!(part.op(), Op::Var(_)) && part.as_var().is_none();
-    let mut marks = kinds.indices(formula);
-    marks.retain(|(_, term)| !term.contains(is_bound));
-    for var in formula.vars().into_iter().filter(|var| var.is_choice()) {
-        marks.extend(kinds.of_quantified(var, formula).into_iter().map(|kind| (kind, var.term())));
-    }
-    marks
 }
 
 /// The certificate for `lemmas`, which are inductive together with the assertions of `program`. That is
@@ -82,10 +43,11 @@ pub fn lemma_certificate(
 ) -> String {
     let (kinds, mut plain, mut witnesses) = (Kinds::new(program), program.clone(), 0);
     for step in plain.threads.iter_mut().flat_map(|thread| &mut thread.steps) {
-        step.action.guard = with_witnesses(step.action.guard, &mut witnesses);
+        step.action.guard = with_marks(with_witnesses(step.action.guard, &mut witnesses), &kinds);
     }
+    plain.invariants.clear();
     let mut model = Model::with_counters(plain, Vec::new(), source);
-    let mut all: Vec<Lemma> = program.assertion_lemmas().into_iter().map(|(_, lemma)| lemma).collect();
+    let mut all: Vec<Lemma> = program.claims().into_iter().map(|(_, lemma)| lemma).collect();
     all.extend_from_slice(lemmas);
     for id in program.thread_ids() {
         let mut reachable = program[id].reachable();
@@ -111,7 +73,7 @@ pub fn lemma_certificate(
     let formulas: Vec<Term> = claims.iter().chain(&postconditions).map(|claim| claim.formula).collect();
     out.line(crate::certificate::instruction(needs_array_theory(&model, &formulas)));
     out.line(format!("// Threads: {}.", program.describe_threads()));
-    writer.symbols(&mut out, &formulas);
+    writer.symbols(&mut out, &Vec::from_iter(kinds.all().map(|kind| any_mark(kind, &kinds)).chain(formulas)));
     let mut state = writer.state(&mut out, |_| true);
     state.extend(totals.ghosts().map(|ghost| writer.var(ghost)));
     let certificate = Certificate { writer: &writer, kinds: &kinds, slots: &slots, totals: &totals, state };
@@ -130,77 +92,13 @@ pub fn lemma_certificate(
     out.finish()
 }
 
-/// Each postcondition as a lemma about one finished thread of each procedure, while none is running.
-fn postconditions(program: &Program) -> Vec<Lemma> {
-    let mut is_over = Vec::new();
-    for (id, thread) in program.thread_ids().zip(&program.threads) {
-        let (finals, running): (Vec<LocationId>, Vec<LocationId>) =
-            thread.location_ids().partition(|&at| thread[at].is_final);
-        let running: Vec<LocationId> = running.into_iter().filter(|&at| at != LocationId::ENTRY).collect();
-        is_over.push(id.is_at(&finals).rename(|var| in_slot(var, id.0)));
-        is_over.push(id.total(id.is_at(&running).indicator()).equals(Term::int(0)));
-    }
-    let clauses = program
-        .thread_ids()
-        .flat_map(|id| program[id].postconditions.iter().map(move |clause| (id, clause.condition)));
-    let lemma = |(id, condition): (ThreadId, Term)| {
-        let formula = Term::all(is_over.iter().copied()).implies(condition.rename(|var| in_slot(var, id.0)));
-        Lemma::new(program.thread_ids().collect(), formula)
-    };
-    clauses.map(lemma).collect()
-}
-
-impl Claim {
-    fn new(
-        lemma: &Lemma,
-        model: &Model,
-        kinds: &Kinds,
-        named: &[ThreadId],
-        totals: &mut Totals,
-        witnesses: &mut usize,
-    ) -> Self {
-        let mut slots: Vec<usize> = Vec::new();
-        for &thread in &lemma.threads {
-            // A single thread's variables are the same in any slot.
-            slots.push(
-                (0..named.len())
-                    .find(|slot| named[*slot] == thread && !slots.contains(slot))
-                    .unwrap_or(named.len()),
-            );
-        }
-        // A step may have the same choices as an assertion.
-        let apart = |var: Var| match var.is_choice() {
-            true => Var::new(&format!("any_{}", var.name()), var.sort(), var.scope()),
-            false => var,
-        };
-        let formula = in_slots(lemma.formula, &slots);
-        let indices =
-            lemma.indices().into_iter().map(|var| (apart(var), kinds.of_quantified(var, formula))).collect();
-        let formula = formula.rename(apart);
-        let goal = !with_witnesses(!formula, witnesses);
-        let marks = marks(goal, kinds)
-            .into_iter()
-            .filter(|(_, term)| !term.contains(|part| part.as_total().is_some()));
-        let mut spelled = |term: Term| {
-            let pc = |var: Var| {
-                let owner = ThreadId::owning(var).filter(|owner| owner.location() == var.with_copy(0));
-                owner.zip(slot_of(var)).map_or(var, |(owner, slot)| in_slot(model.pcs[owner.0], slot))
-            };
-            with_ring_function(totals.name(term.rename(pc), model))
-        };
-        let marks = marks.map(|(kind, term)| (kind, with_ring_function(term))).collect();
-        slots.retain(|&slot| slot < named.len());
-        Self { slots, formula: spelled(formula), indices, goal: spelled(goal), marks }
-    }
-}
-
 impl Certificate<'_> {
     fn model(&self) -> &Model<'_> {
         self.writer.model
     }
 
     fn mark(&self, kind: Kind, index: &str) -> String {
-        format!("{}({index})", self.writer.spelling.of(&format!("is_index_{}", kind.0)))
+        format!("{}({index})", self.writer.function(any_mark(kind, self.kinds)))
     }
 
     /// The marks of those `terms` whose kinds are quantified over.
@@ -235,8 +133,8 @@ impl Certificate<'_> {
             out.line(format!("const {};", writer.typed(var)));
         }
         for kind in self.kinds.all() {
-            let formal = format!("index: {}", sort_text(self.kinds.sort(kind), writer));
-            out.line(format!("function {} returns (bool) {{ true }}", self.mark(kind, &formal)));
+            let (sort, mark) = (sort_text(self.kinds.sort(kind), writer), self.mark(kind, "index"));
+            out.line(format!("axiom (forall index: {sort} :: {{ {mark} }} {mark});"));
         }
         self.ids(out);
         let modulo = ring(Term::int(0), Term::int(0));
@@ -416,22 +314,28 @@ impl Certificate<'_> {
 
     fn step(&self, out: &mut Lines, thread: ThreadId, step: &Step) {
         let (writer, model) = (self.writer, self.model());
-        self.procedure(out, &model.step_comment(step), "step", writer.helpers(&[thread]), |out| {
-            out.line(self.call("assume_lemmas"));
-            if model.is_template(thread) {
-                out.line(format!("assume {};", writer.runs(thread, &writer.running())));
-            }
-            writer.guard(out, &step.action);
-            let own = step.action.terms().filter(|term| !term.mentions(|var| var.copy() != 0));
-            let mut terms: Vec<(Kind, Term)> = own.flat_map(|term| marks(term, self.kinds)).collect();
-            let values = step.action.updates.iter().filter(|(var, _)| var.copy() == 0);
-            terms.extend(values.filter_map(|(var, &value)| Some((self.kinds.of(var.term())?, value))));
-            terms.retain(|(kind, _)| self.kinds.sort(*kind) != Sort::Bool);
-            out.lines(self.marks(terms).into_iter().map(|mark| format!("assume {mark};")));
-            self.totals.update(writer, out, thread, step);
-            writer.updates(out, thread, &step.action);
-            out.line(self.call("check_lemmas"));
-        });
+        self.procedure(
+            out,
+            &model.step_comment(step),
+            "step",
+            [writer.helpers(&[thread]), self.totals.helpers(writer)].concat(),
+            |out| {
+                out.line(self.call("assume_lemmas"));
+                if model.is_template(thread) {
+                    out.line(format!("assume {};", writer.runs(thread, &writer.running())));
+                }
+                writer.guard(out, &step.action);
+                let own = step.action.terms().filter(|term| !term.mentions(|var| var.copy() != 0));
+                let mut terms: Vec<(Kind, Term)> = own.flat_map(|term| marks(term, self.kinds)).collect();
+                let values = step.action.updates.iter().filter(|(var, _)| var.copy() == 0);
+                terms.extend(values.filter_map(|(var, &value)| Some((self.kinds.of(var.term())?, value))));
+                terms.retain(|(kind, _)| self.kinds.sort(*kind) != Sort::Bool);
+                out.lines(self.marks(terms).into_iter().map(|mark| format!("assume {mark};")));
+                self.totals.update(writer, out, thread, step);
+                writer.updates(out, thread, &step.action);
+                out.line(self.call("check_lemmas"));
+            },
+        );
     }
 
     fn end(&self, out: &mut Lines, postconditions: &[Claim]) {

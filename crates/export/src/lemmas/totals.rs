@@ -53,6 +53,14 @@ fn at(ghost: Var, arguments: &[Term]) -> Term {
 }
 
 impl Total {
+    fn next(&self) -> Var {
+        Var::new(&format!("next_{}", self.ghost.name()), self.ghost.sort(), Scope::SCRATCH)
+    }
+
+    fn ignores_idle_threads(&self, model: &Model) -> bool {
+        self.summand.replace(model.pcs[self.thread.0].term(), LocationId::ENTRY.term()) == Term::int(0)
+    }
+
     fn arguments(&self) -> Vec<Term> {
         self.parameters.iter().map(|var| var.term()).collect()
     }
@@ -87,6 +95,21 @@ impl Totals {
         })
     }
 
+    /// That those which ignore idle threads start at 0.
+    pub(super) fn start(&self, writer: &Writer) -> Vec<String> {
+        let known = self.0.iter().filter(|total| total.ignores_idle_threads(writer.model));
+        let is_zero = |total: &Total| {
+            let value = at(total.ghost, &total.arguments());
+            format!("assume {};", total.for_all(writer, value, format!("{} == 0", writer.text(value))))
+        };
+        known.map(is_zero).collect()
+    }
+
+    /// The declarations of the variables that [`Self::update`] uses.
+    pub(super) fn helpers(&self, writer: &Writer) -> Vec<String> {
+        self.0.iter().map(|total| format!("var {};", writer.typed(total.next()))).collect()
+    }
+
     pub(super) fn is_empty(&self) -> bool {
         self.0.is_empty()
     }
@@ -97,9 +120,7 @@ impl Totals {
 
     /// Whether a thread at its entry adds nothing to any of them.
     pub(super) fn ignore_idle_threads(&self, model: &Model) -> bool {
-        let at_entry =
-            |total: &Total| total.summand.replace(model.pcs[total.thread.0].term(), LocationId::ENTRY.term());
-        self.0.iter().all(|total| at_entry(total) == Term::int(0))
+        self.0.iter().all(|total| total.ignores_idle_threads(model))
     }
 
     /// Declares the ghost variables and what their facts need, and returns those facts. `tracked` are
@@ -202,13 +223,12 @@ impl Totals {
             if total.summand.mentions(|var| step.action.updates.contains_key(&var.with_copy(OTHER))) {
                 out.line(format!("havoc {name};"));
             } else if after != total.summand {
-                let (now, change) = (writer.text(value), writer.text(after - total.summand));
-                out.line(format!("havoc {name};"));
-                let before = now.replacen(&name, &format!("old({name})"), 1);
-                out.line(format!(
-                    "assume {};",
-                    total.for_all(writer, value, format!("{now} == {before} + ({change})"))
-                ));
+                let (next, new) = (writer.var(total.next()), at(total.next(), &total.arguments()));
+                let definition =
+                    format!("{} == {}", writer.text(new), writer.text(value + after - total.summand));
+                out.line(format!("havoc {next};"));
+                out.line(format!("assume {};", total.for_all(writer, new, definition)));
+                out.line(format!("{name} := {next};"));
             }
         }
     }

@@ -2,8 +2,8 @@
 
 use super::{Node, Result, Rule};
 use crate::ast::{
-    Attribute, Binding, Datatype, Decl, DeclKind, Function, Ident, Parents, Procedure, Spec, SpecKind, Type,
-    TypeDef, TypeKind,
+    Attribute, Binding, Datatype, Decl, DeclKind, Function, Ident, Invariant, Parents, Procedure, Spec,
+    SpecKind, Type, TypeDef, TypeKind,
 };
 use crate::{Diagnostic, Span};
 
@@ -22,6 +22,10 @@ impl Node<'_> {
                 parents: self.optional(Rule::parents, Node::parents)?,
             },
             Rule::axiom => DeclKind::Axiom(self.get(Rule::expr)?.expr()?),
+            Rule::claim => DeclKind::Invariant(Invariant {
+                condition: self.get(Rule::expr)?.expr()?,
+                line_starts: [].into(),
+            }),
             Rule::var_decl => DeclKind::Var(self.bindings()?),
             Rule::function => DeclKind::Function(self.function()?),
             Rule::procedure => DeclKind::Procedure(self.procedure()?),

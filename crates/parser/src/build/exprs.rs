@@ -139,6 +139,10 @@ impl Node<'_> {
             Rule::old => ExprKind::Old(Box::new(args.pop().ok_or_else(|| self.malformed())?)),
             Rule::conditional => ExprKind::Conditional(args.try_into().map_err(|_| self.malformed())?),
             Rule::structure => ExprKind::Struct(self.names().into_iter().zip(args).collect()),
+            Rule::total => {
+                let summand = Box::new(args.pop().ok_or_else(|| self.malformed())?);
+                ExprKind::Total(self.get(Rule::total_word)?.text().to_owned(), self.bindings()?, summand)
+            }
             Rule::code => ExprKind::Code(Box::new(self.body()?)),
             _ => {
                 ExprKind::Quantifier(Box::new(self.quantifier(args.pop().ok_or_else(|| self.malformed())?)?))

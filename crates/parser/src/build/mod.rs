@@ -5,11 +5,12 @@ mod exprs;
 mod stmts;
 
 use std::collections::BTreeSet;
+use std::sync::Arc;
 
 use pest::Parser;
 use pest::iterators::{Pair, Pairs};
 
-use crate::ast::{File, Ident};
+use crate::ast::{Decl, DeclKind, File, Ident};
 use crate::{Diagnostic, Span, errors, is_reserved, scan};
 
 #[derive(pest_derive::Parser)]
@@ -28,10 +29,17 @@ pub fn parse(text: &str) -> Result<File> {
         let pairs = Grammar::parse(Rule::file, &code).map_err(|error| errors::explain(&code, &error))?;
         let bare = if code.contains('\\') { reserved_names(&pairs) } else { BTreeSet::new() };
         let decls = pairs.flat_map(Pair::into_inner).filter(|pair| pair.as_rule() != Rule::EOI);
-        Ok(File {
-            decls: decls.map(|pair| Node { pair, bare: &bare }.decl()).collect::<Result<_>>()?,
-            comments,
-        })
+        let mut decls: Vec<Decl> =
+            decls.map(|pair| Node { pair, bare: &bare }.decl()).collect::<Result<_>>()?;
+        let mut line_starts = None;
+        for decl in &mut decls {
+            if let DeclKind::Invariant(invariant) = &mut decl.kind {
+                let starts =
+                    || std::iter::once(0).chain(text.match_indices('\n').map(|(at, _)| at + 1)).collect();
+                invariant.line_starts = Arc::clone(line_starts.get_or_insert_with(starts));
+            }
+        }
+        Ok(File { decls, comments })
     })
 }
 

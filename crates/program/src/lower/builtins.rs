@@ -12,7 +12,7 @@ fn stated_name(attribute: &Attribute) -> Option<&str> {
         ("builtin" | "bvbuiltin", Some(ExprKind::String(name))) => {
             Some(name.trim_matches('"').trim().trim_start_matches("(_").trim_end_matches(')'))
         }
-        ("const_array" | "builtin" | "bvbuiltin" | "smtdefined" | "constructor", _) => Some(&attribute.name),
+        ("const_array" | "builtin" | "bvbuiltin" | "constructor", _) => Some(&attribute.name),
         _ => None,
     }
 }

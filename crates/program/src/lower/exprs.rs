@@ -6,6 +6,7 @@ use sleepify_parser::ast::{Attribute, Binder, Expr, ExprKind, Let, Quantifier};
 use sleepify_parser::{Diagnostic, Span};
 
 use super::declarations::{Declarations, declared};
+use super::invariants::Threads;
 use super::types::{bit_width, bits, refuse_polymorphism, show};
 use super::{MAX_TERM_DEPTH, Result, check_count, unknown, within_limits};
 
@@ -37,6 +38,8 @@ pub(super) struct Translator<'t> {
     pub(super) bound: Vec<Var>,
     /// Where locals that hide a global were named.
     pub(super) hiding: Vec<(Var, Span)>,
+    /// In a top-level invariant.
+    pub(super) threads: Option<Threads<'t>>,
 }
 
 pub(super) fn mismatch(span: Span, expected: &str, found: Sort) -> Diagnostic {
@@ -60,7 +63,15 @@ pub(super) fn expect(term: Term, sort: Sort, span: Span) -> Result<Term> {
 
 impl<'t> Translator<'t> {
     pub(super) fn new(declarations: &'t Declarations<'t>, reach: Reach) -> Self {
-        Self { declarations, reach, locals: None, other: None, bound: Vec::new(), hiding: Vec::new() }
+        Self {
+            declarations,
+            reach,
+            locals: None,
+            other: None,
+            bound: Vec::new(),
+            hiding: Vec::new(),
+            threads: None,
+        }
     }
 
     pub(super) fn formula(&mut self, expr: &Expr) -> Result<Term> {
@@ -107,6 +118,9 @@ impl<'t> Translator<'t> {
     }
 
     fn translate(&mut self, expr: &Expr) -> Result<Term> {
+        if let Some(term) = self.about_threads(expr)? {
+            return Ok(term);
+        }
         let span = expr.span;
         match &expr.kind {
             ExprKind::Bool(value) => Ok(Term::bool(*value)),
@@ -251,11 +265,20 @@ impl<'t> Translator<'t> {
             if let Some(condition) = &binding.condition {
                 return Err(Diagnostic::unsupported(condition.span, "`where` on a bound variable"));
             }
-            let sort = self.declarations.types.sort(&binding.ty)?;
-            self.bound.push(Var::new(&name.text, sort, Scope::Bound(self.declarations.unique())));
+            let var = match self.thread_variable(name, binding) {
+                Some(thread) => thread,
+                None => Var::new(
+                    &name.text,
+                    self.declarations.types.sort(&binding.ty)?,
+                    Scope::Bound(self.declarations.unique()),
+                ),
+            };
+            self.bound.push(var);
         }
         let (body, universal) = (self.formula(&quantifier.body)?, quantifier.binder == Binder::Forall);
-        Ok(Term::forall(self.bound.split_off(outer), body.has_value(universal)).has_value(universal))
+        let vars = self.bound.split_off(outer);
+        let body = self.threads_exist(&vars).implies(body.has_value(universal));
+        Ok(Term::forall(vars, body).has_value(universal))
     }
 }
 

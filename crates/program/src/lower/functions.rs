@@ -15,15 +15,17 @@ use crate::Function;
 pub(super) struct FunctionEntry<'a> {
     pub(super) signature: Function,
     syntax: &'a ast::Function,
+    smt_definition: Option<&'a ast::Attribute>,
     /// The parameters and the body, once translated.
     definition: OnceCell<(Vec<Var>, Term)>,
     in_progress: Cell<bool>,
 }
 
 impl FunctionEntry<'_> {
-    /// The body, unless a built-in takes its place.
-    fn body(&self) -> Option<&ast::Expr> {
-        self.syntax.body.as_ref().filter(|_| matches!(self.signature.op, Op::Apply(_)))
+    /// Whether it has a body, and no built-in takes the place of that.
+    fn is_inlined(&self) -> bool {
+        (self.syntax.body.is_some() || self.smt_definition.is_some())
+            && matches!(self.signature.op, Op::Apply(_))
     }
 }
 
@@ -47,7 +49,8 @@ impl<'a> Declarations<'a> {
             let (name, result) = (&syntax.name, self.types.sort(&syntax.result.ty)?);
             let op =
                 built_in(&decl.attributes, &arguments, result)?.unwrap_or(Op::Apply(Name::new(&name.text)));
-            if syntax.body.is_some() && !matches!(op, Op::Apply(_)) {
+            let smt_definition = decl.attributes.iter().find(|attribute| attribute.name == "smtdefined");
+            if syntax.body.is_some() && (smt_definition.is_some() || !matches!(op, Op::Apply(_))) {
                 self.warn(Diagnostic::at(
                     name.span,
                     format!("`{}` is built in, so its body has no effect", name.text),
@@ -57,6 +60,7 @@ impl<'a> Declarations<'a> {
             let entry = FunctionEntry {
                 signature,
                 syntax,
+                smt_definition,
                 definition: OnceCell::new(),
                 in_progress: Cell::new(false),
             };
@@ -75,9 +79,9 @@ impl<'a> Declarations<'a> {
         entry: &'e FunctionEntry,
         used_at: Span,
     ) -> Result<Option<&'e (Vec<Var>, Term)>> {
-        let (Some(body), None) = (entry.body(), entry.definition.get()) else {
+        if !entry.is_inlined() || entry.definition.get().is_some() {
             return Ok(entry.definition.get());
-        };
+        }
         if entry.in_progress.replace(true) {
             let what = format!("recursion (the function `{}` uses itself)", entry.signature.name);
             return Err(Diagnostic::unsupported(used_at, &what)
@@ -89,7 +93,11 @@ impl<'a> Declarations<'a> {
         let parameters: Vec<Var> = entry.signature.arguments.iter().enumerate().map(parameter).collect();
         let mut translator = Translator::new(self, Reach::Constants);
         translator.bound.clone_from(&parameters);
-        let body = translator.typed(body, entry.signature.result)?;
+        let body = match (entry.smt_definition, &entry.syntax.body) {
+            (Some(attribute), _) => super::smt_defined::body(attribute, &parameters, entry.signature.result)?,
+            (None, Some(body)) => translator.typed(body, entry.signature.result)?,
+            (None, None) => return Ok(None),
+        };
         Ok(Some(entry.definition.get_or_init(|| (parameters, body))))
     }
 
@@ -104,7 +112,7 @@ impl<'a> Declarations<'a> {
     pub(super) fn uninlined_functions(&self) -> Vec<Function> {
         self.functions
             .values()
-            .filter(|entry| entry.body().is_none())
+            .filter(|entry| !entry.is_inlined())
             .map(|entry| entry.signature.clone())
             .collect()
     }

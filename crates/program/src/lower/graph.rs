@@ -8,12 +8,14 @@ use std::collections::btree_map::Entry;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use sleepify_parser::Diagnostic;
+use sleepify_parser::ast::StmtKind;
 
 use super::Result;
 use super::body::Body;
 use super::flow::{END, Flow, PointId, point_of};
-use crate::outline::{DraftId, LabelId};
-use crate::{Location, LocationId, Step, StepId};
+use crate::outline::{DraftId, Item, LabelId, Site};
+use crate::places::Label;
+use crate::{Location, LocationId, Places, Step, StepId};
 
 /// Points visited while locations are built. A run of `n` optional statements needs `n * n`.
 const MAX_EDGES: usize = 5_000_000;
@@ -23,6 +25,41 @@ pub(super) struct Graph {
     pub(super) steps: Vec<Step>,
     /// The step that each draft became.
     pub(super) drafts: Vec<Option<StepId>>,
+    /// What can come next from each of the procedure's own labels.
+    labels: BTreeMap<String, Location>,
+}
+
+impl Graph {
+    /// Where the labels and calls of `body` are.
+    pub(super) fn places(&mut self, body: &Body) -> Places {
+        let Some(text) = body.procedure.body() else {
+            return Places { calls: vec![None; self.steps.len()], ..Places::default() };
+        };
+        let mut places =
+            Places { labels: Vec::new(), calls: vec![None; self.steps.len()], body: text.block.span };
+        text.block.walk(&mut |stmt| {
+            if let StmtKind::Label(name) = &stmt.kind
+                && let Some(ahead) = self.labels.remove(&name.text)
+            {
+                places.labels.push(Label { name: name.text.clone(), offset: stmt.span.start, ahead });
+            }
+        });
+        // A forked thread has no sites. There, a call is taken to be at the last statement of its own.
+        let expanded = body.sites.iter().filter_map(|site| {
+            if let Site::Expanded(span, items) = site { Some((span.start, items)) } else { None }
+        });
+        for (mut latest, items) in std::iter::once((places.body.start, &body.items)).chain(expanded) {
+            Item::walk(items, &mut |item| {
+                let Item::Step(draft) = item else { return };
+                match (body.drafts[draft.0].span, self.drafts[draft.0]) {
+                    (span, _) if places.body.encloses(span) => latest = span.start,
+                    (_, Some(step)) => places.calls[step.0] = Some(latest),
+                    _ => {}
+                }
+            });
+        }
+        places
+    }
 }
 
 /// What can be reached without a step: drafts, points with assertions, and the end.
@@ -42,6 +79,15 @@ impl Body<'_> {
 }
 
 impl Flow {
+    fn location(&self, (drafts, points, is_final): &Closure, steps: &[Option<StepId>]) -> Location {
+        Location {
+            steps: drafts.iter().filter_map(|draft| steps[draft.0]).collect(),
+            assertions: points.iter().filter_map(|&at| self.points[at].assertion).collect(),
+            is_final: *is_final,
+            labels: Vec::new(),
+        }
+    }
+
     fn closure(&self, start: PointId, body: &Body, work: &mut usize) -> Result<Closure> {
         let (mut seen, mut stack) = (FxHashSet::default(), vec![start]);
         let (mut drafts, mut assertions) = (Vec::new(), Vec::new());
@@ -90,19 +136,19 @@ pub(super) fn build(body: &Body) -> Result<Graph> {
     }
 
     // Steps and locations are numbered in the order of the source.
-    let mut graph = Graph { locations: Vec::new(), steps: Vec::new(), drafts: vec![None; body.drafts.len()] };
+    let mut graph = Graph {
+        locations: Vec::new(),
+        steps: Vec::new(),
+        drafts: vec![None; body.drafts.len()],
+        labels: BTreeMap::new(),
+    };
     for (number, draft) in targets.keys().enumerate() {
         graph.drafts[draft.0] = Some(StepId(number));
     }
     let mut numbers: FxHashMap<&Closure, LocationId> = FxHashMap::default();
     for closure in std::iter::once(&entry).chain(targets.values()) {
         numbers.entry(closure).or_insert_with(|| {
-            graph.locations.push(Location {
-                steps: closure.0.iter().filter_map(|draft| graph.drafts[draft.0]).collect(),
-                assertions: closure.1.iter().filter_map(|&at| flow.points[at].assertion).collect(),
-                is_final: closure.2,
-                labels: Vec::new(),
-            });
+            graph.locations.push(flow.location(closure, &graph.drafts));
             LocationId(graph.locations.len() - 1)
         });
     }
@@ -111,13 +157,11 @@ pub(super) fn build(body: &Body) -> Result<Graph> {
         graph.steps.push(Step::new(draft.action.clone(), numbers[target], draft.kind, draft.span));
     }
     for label in (0..body.end.0).map(LabelId).filter(|&label| flow.is_placed(label)) {
-        if let Some(at) = flow
-            .closure(point_of(label), body, &mut work)
-            .ok()
-            .and_then(|closure| numbers.get(&closure).copied())
-        {
+        let Ok(closure) = flow.closure(point_of(label), body, &mut work) else { continue };
+        if let Some(at) = numbers.get(&closure) {
             graph.locations[at.0].labels.push(body.labels[label.0].clone());
         }
+        graph.labels.insert(body.labels[label.0].clone(), flow.location(&closure, &graph.drafts));
     }
     for location in graph.locations.iter_mut() {
         location.labels.sort();

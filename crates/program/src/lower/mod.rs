@@ -14,6 +14,7 @@ mod flow;
 mod forks;
 mod functions;
 mod graph;
+mod invariants;
 mod mailbox;
 mod operators;
 mod relevance;
@@ -21,6 +22,7 @@ mod roles;
 mod sections;
 mod selection;
 mod simple;
+mod smt_defined;
 mod statements;
 mod syntax;
 mod thread_local;
@@ -36,9 +38,11 @@ use body::{Body, Join, Mode};
 use declarations::Declarations;
 pub use dialect::Dialect;
 use dialect::Evidence;
+pub use invariants::InvariantOutline;
 pub use roles::Roles;
 use roles::Roots;
 use selection::InForce;
+pub use syntax::names_lines;
 
 type Result<T> = std::result::Result<T, Diagnostic>;
 
@@ -128,6 +132,7 @@ fn build(in_force: &InForce, roles: &Roles, dialect: Dialect) -> Result<Reading>
             declarations.initial.iter().copied().filter(|&fact| !declarations.is_per_thread(fact)),
         ),
         threads: Vec::new(),
+        invariants: Vec::new(),
         names: declarations.names.take(),
     };
     let (mut outlines, mut plumbing) =
@@ -141,10 +146,14 @@ fn build(in_force: &InForce, roles: &Roles, dialect: Dialect) -> Result<Reading>
     program.globals.extend(forks.globals.iter().map(|(var, _)| *var));
     let initially = forks.globals.iter().filter_map(|(var, value)| Some(var.term().equals((*value)?)));
     program.initial = program.initial & Term::all(initially);
+    let (claimed, invariants) = invariants::lower_all(&used, &declarations, &program, &outlines)?;
+    // An invariant may be the first to apply a function.
+    (program.invariants, program.functions) = (claimed, declarations.uninlined_functions());
     add_old_values(&mut program);
     relevance::add_axioms(&mut program, &declarations.axioms, &declarations.unique_constants)?;
     let outline = Outline {
         threads: outlines,
+        invariants,
         new_globals: forks.globals,
         plumbing,
         nothing_pending: forks.nothing_pending,
@@ -161,7 +170,8 @@ fn build(in_force: &InForce, roles: &Roles, dialect: Dialect) -> Result<Reading>
 
 fn finish(mut body: Body) -> Result<(Thread, ThreadOutline)> {
     let thread_locals = body.adopt_thread_locals()?;
-    let graph = graph::build(&body)?;
+    let mut graph = graph::build(&body)?;
+    let places = graph.places(&body);
     let thread = Thread {
         name: body.name,
         kind: body.kind,
@@ -185,6 +195,7 @@ fn finish(mut body: Body) -> Result<(Thread, ThreadOutline)> {
         new_locals: body.new_locals,
         hiding: body.hiding,
         thread_locals,
+        places,
     };
     Ok((thread, outline))
 }

@@ -150,7 +150,10 @@ impl InForce {
             for &symbol in symbols.iter() {
                 users.entry(symbol).or_default().push(at);
             }
-            if symbols.is_empty() && matches!(decls[at].kind, DeclKind::Axiom(_)) {
+            let kind = &decls[at].kind;
+            if symbols.is_empty() && matches!(kind, DeclKind::Axiom(_))
+                || matches!(kind, DeclKind::Invariant(_))
+            {
                 to_keep.push(at);
             }
         }

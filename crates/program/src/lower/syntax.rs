@@ -31,6 +31,19 @@ pub(super) fn walk_procedure<'a>(procedure: &'a Procedure, visit: &mut dyn FnMut
     Walker(visit).procedure(procedure);
 }
 
+/// Whether `decl` is an invariant in which some `at` has a line number.
+pub fn names_lines(decl: &Decl) -> bool {
+    let mut found = false;
+    let mut visit = |part: Part| {
+        if let Part::Expr(Expr { kind: ExprKind::Apply(name, arguments), .. }) = part {
+            found |=
+                name == "at" && arguments.iter().any(|argument| matches!(argument.kind, ExprKind::Number(_)));
+        }
+    };
+    walk(decl, &mut visit);
+    found && matches!(decl.kind, DeclKind::Invariant(_))
+}
+
 struct Walker<'w, 'a>(&'w mut dyn FnMut(Part<'a>));
 
 impl<'a> Walker<'_, 'a> {
@@ -46,6 +59,7 @@ impl<'a> Walker<'_, 'a> {
             DeclKind::Const { binding, .. } => self.bindings([binding]),
             DeclKind::Var(bindings) => self.bindings(bindings),
             DeclKind::Axiom(condition) => self.exprs([condition]),
+            DeclKind::Invariant(invariant) => self.exprs([&invariant.condition]),
             DeclKind::Function(function) => {
                 self.bindings(function.formals.iter().chain([&*function.result]));
                 self.exprs(&function.body);
@@ -200,6 +214,10 @@ impl<'a> Walker<'_, 'a> {
                 self.bindings(&quantifier.bindings);
                 self.attributes(&quantifier.attributes);
                 self.expr(&quantifier.body);
+            }
+            ExprKind::Total(_, bindings, summand) => {
+                self.bindings(bindings);
+                self.expr(summand);
             }
             ExprKind::Let(definitions) => {
                 for (attributes, name) in &definitions.names {

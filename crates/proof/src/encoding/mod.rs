@@ -252,7 +252,7 @@ fn too_many_clauses() -> Diagnostic {
     Diagnostic::limit(None, "the number of clauses", MAX_CLAUSES).help("try a smaller `--width`")
 }
 
-/// The clauses for `program`, with comments that name lines of `source`.
+/// The clauses for `program`, with comments that name lines of `source`. They leave out its invariants.
 pub fn clauses(
     program: &Program,
     source: &Source,
@@ -261,11 +261,11 @@ pub fn clauses(
     options: &Options,
     predicates: Predicates,
 ) -> Result<Horn, Diagnostic> {
-    let mut program = if predicates == Predicates::Single {
-        program.clone()
-    } else {
-        Shrunk::new(program).program().clone()
-    };
+    let mut program = program.clone();
+    program.invariants.clear();
+    if predicates != Predicates::Single {
+        program = Shrunk::new(&program).program().clone();
+    }
     add_return_steps(&mut program);
     let mut encoding = Encoding::new(&program, width, sleep, options, GhostState::default())?;
     encoding.fits_horn_format()?;

@@ -19,7 +19,7 @@ use std::cell::{Cell, RefCell};
 use std::collections::{BTreeMap, BTreeSet};
 
 use sleepify_logic::{Op, Substitution, Term, Var};
-use sleepify_program::{Assertion, Lemma, LocationId, OTHER, Program, StepId, ThreadId, in_slot, slot_of};
+use sleepify_program::{Assertion, Lemma, LocationId, OTHER, Program, StepId, ThreadId, in_slot, in_slots};
 
 use crate::{Kind, Kinds};
 pub use slots::Slot;
@@ -29,7 +29,7 @@ use totals::Rests;
 const OF_THE_CLAIM: u32 = u32::MAX;
 
 /// What leads to a state in which a lemma may fail.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Cause {
     /// The state is initial.
     Start,
@@ -123,11 +123,6 @@ pub struct Induction<'a> {
     sources: Vec<Vec<Vec<LocationId>>>,
     rests: RefCell<Rests>,
     fresh_names: Cell<usize>,
-}
-
-/// `term` with the locals of slot `n` in slot `slots[n]`.
-pub fn in_slots(term: Term, slots: &[usize]) -> Term {
-    term.rename(|var| slot_of(var).and_then(|slot| slots.get(slot)).map_or(var, |&slot| in_slot(var, slot)))
 }
 
 /// A variable of a step that the thread in slot `mover` takes, with `other` as the other thread.

@@ -45,6 +45,11 @@ impl Slot {
         self.role != Role::Tracked
     }
 
+    /// Whether it holds a thread that adds to a total.
+    pub fn is_summand(self) -> bool {
+        matches!(self.role, Role::Summand(_))
+    }
+
     /// Whether it only says that its template has a thread.
     pub fn is_filler(self) -> bool {
         self.role == Role::Some
@@ -127,7 +132,7 @@ impl Induction<'_> {
         Term::all(tracked.map(|slot| self.is_filled(slot).has_value(involved.contains(&slot))))
     }
 
-    /// That each thread is somewhere, that ids differ, and what the witnesses are there for.
+    /// That each thread is somewhere and any `pc` says where, that ids differ, and what the witnesses are there for.
     pub(super) fn slot_facts(&self) -> Term {
         let mut facts = Vec::new();
         for (slot, &Slot { thread, role }) in self.slots.iter().enumerate() {
@@ -135,6 +140,9 @@ impl Induction<'_> {
             reachable.sort_unstable();
             let is_somewhere = thread.is_at(&reachable).rename(|var| in_slot(var, slot));
             facts.push(is_somewhere | (!self.is_filled(slot) & self.location(slot).equals(Term::int(-1))));
+            if let Some(pc) = self.program.location_variable(thread) {
+                facts.push(in_slot(pc, slot).term().equals(self.location(slot)));
+            }
             for other in (0..slot).filter(|&other| !self.slots[other].is_witness()) {
                 if let (Some(own), Some(theirs)) = (self.id(slot), self.id(other)) {
                     facts.push((self.is_filled(slot) & self.is_filled(other)).implies(!own.equals(theirs)));

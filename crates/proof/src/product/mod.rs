@@ -251,10 +251,10 @@ fn leading_to(edges: &[Vec<Edge>], mut targets: Vec<usize>) -> Vec<Option<Locati
 }
 
 impl Product {
-    /// The product of `program`, which has single threads only. `None` if it is too large, or once
+    /// The product of `program`, which has single threads only and no invariants. `None` if it is too large, or once
     /// `go_on` says no.
     pub fn new(program: &Program, pruning: Pruning, go_on: &dyn Fn() -> bool) -> Option<Self> {
-        if program.has_templates() {
+        if program.has_templates() || !program.invariants.is_empty() {
             return None;
         }
         let (builder, threads) = (Builder::new(program, pruning), program.threads.len());

@@ -28,9 +28,12 @@ struct Trail {
 }
 
 impl Shrunk {
-    /// Runs all passes.
+    /// Runs all passes, unless the program has invariants, which speak of every location and variable.
     pub fn new(source: &Program) -> Self {
         let mut shrunk = Self::unchanged(source);
+        if !source.invariants.is_empty() {
+            return shrunk;
+        }
         constant_maps::drop_quantifiers(&mut shrunk.program);
         slice::drop_irrelevant_updates(&mut shrunk.program);
         merge::merge_local_steps(&mut shrunk.program, &mut shrunk.trails);

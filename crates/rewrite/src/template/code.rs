@@ -1,12 +1,30 @@
 //! New lines of code, before they have a place.
 
-/// Lines, each with its depth relative to the first.
+use sleepify_printer::wrap;
+
+/// A statement is wrapped to this many columns, with a tab as [`TAB`] of them.
+const WIDTH: usize = 110;
+const TAB: usize = 4;
+/// However deep it stands, it gets this much room.
+const LEAST_ROOM: usize = 40;
+
+struct Line {
+    /// Relative to the first line.
+    depth: usize,
+    text: String,
+    may_wrap: bool,
+}
+
 #[derive(Default)]
-pub(super) struct Code(Vec<(usize, String)>);
+pub(super) struct Code(Vec<Line>);
+
+fn columns(blanks: &str) -> usize {
+    blanks.chars().map(|blank| if blank == '\t' { TAB } else { 1 }).sum()
+}
 
 impl Code {
     pub(super) fn of(lines: impl IntoIterator<Item = String>) -> Self {
-        Self(lines.into_iter().map(|line| (0, line)).collect())
+        Self(lines.into_iter().map(|text| Line { depth: 0, text, may_wrap: false }).collect())
     }
 
     pub(super) fn is_empty(&self) -> bool {
@@ -14,7 +32,12 @@ impl Code {
     }
 
     pub(super) fn line(&mut self, line: impl Into<String>) {
-        self.0.push((0, line.into()));
+        self.0.push(Line { depth: 0, text: line.into(), may_wrap: false });
+    }
+
+    /// A line without comments, which is wrapped if it is long.
+    pub(super) fn statement(&mut self, text: String) {
+        self.0.push(Line { depth: 0, text, may_wrap: true });
     }
 
     pub(super) fn append(&mut self, code: Code) {
@@ -22,7 +45,7 @@ impl Code {
     }
 
     pub(super) fn nest(&mut self, code: Code) {
-        self.0.extend(code.0.into_iter().map(|(depth, line)| (depth + 1, line)));
+        self.0.extend(code.0.into_iter().map(|line| Line { depth: line.depth + 1, ..line }));
     }
 
     /// `opening`, then `inside` one level deeper, then `}`.
@@ -35,10 +58,16 @@ impl Code {
 
     /// Each line, preceded by a line end and its indentation.
     pub(super) fn render(&self, indent: &str, unit: &str) -> String {
-        let line = |(depth, line): &(usize, String)| match line.as_str() {
-            "" => "\n".to_owned(),
-            line => format!("\n{indent}{}{line}", unit.repeat(*depth)),
-        };
-        self.0.iter().map(line).collect()
+        let mut out = String::new();
+        for Line { depth, text, may_wrap } in &self.0 {
+            let own =
+                if text.is_empty() { String::new() } else { format!("{indent}{}", unit.repeat(*depth)) };
+            let further = format!("{own}{unit}{unit}");
+            let [first, rest] =
+                [&own, &further].map(|blanks| WIDTH.saturating_sub(columns(blanks)).max(LEAST_ROOM));
+            let pieces = if *may_wrap { wrap(text, first, rest) } else { vec![text.as_str()] };
+            out += &format!("\n{own}{}", pieces.join(&format!("\n{further}")));
+        }
+        out
     }
 }

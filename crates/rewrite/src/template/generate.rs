@@ -3,7 +3,7 @@
 use sleepify_logic::{Term, Var};
 use sleepify_parser::Span;
 use sleepify_program::outline::{DraftId, Item, LabelId};
-use sleepify_program::{Assertion, StepId, Vocabulary, assignments, term_text};
+use sleepify_program::{Assertion, OTHER, StepId, ThreadId, Vocabulary, assignments, term_text};
 
 use super::Writer;
 use super::code::Code;
@@ -29,16 +29,24 @@ impl<'a> Writer<'a> {
         let (mut before, mut after) = (Code::default(), Code::default());
         if has_assertions { &mut after } else { &mut before }
             .line(format!("assume !{};", ghosts.sleep.name()));
-        for &(other, update) in &self.updates[self.thread.0][step.0] {
-            let within = if program.threads.len() > 1 {
-                format!(" in {}", program[other].name)
-            } else {
-                String::new()
-            };
-            let flag = self.names.var(as_other(self.reduction.ghosts(other).sleep));
-            before.line(format!("for j != i{within}: {flag} := {};", term_text(update, &self.names)));
-        }
+        let flags = self.updates[self.thread.0][step.0].iter();
+        let flags = flags.map(|&(other, update)| (as_other(self.reduction.ghosts(other).sleep), update));
         let step = &program[self.thread][step];
+        let turns = step
+            .action
+            .updates
+            .iter()
+            .filter(|(var, _)| var.copy() == OTHER)
+            .map(|(&var, &value)| (var, value));
+        for (var, update) in flags.chain(turns) {
+            let owner = ThreadId::owning(var).filter(|_| program.threads.len() > 1);
+            let within = owner.map_or(String::new(), |other| format!(" in {}", program[other].name));
+            before.statement(format!(
+                "for j != i{within}: {} := {};",
+                self.names.var(var),
+                term_text(update, &self.names)
+            ));
+        }
         let round = ghosts.round.and_then(|round| Some((round, *step.action.updates.get(&round)?)));
         let updates: Vec<_> = round.into_iter().chain([(ghosts.pc, step.to.term())]).collect();
         after.append(Code::of(assignments(&updates, &self.names)));
@@ -171,7 +179,9 @@ impl<'a> Writer<'a> {
     fn step(&mut self, step: StepId) -> Code {
         let mut action = self.reduction.program()[self.thread][step].action.clone();
         action.updates.retain(|&var, value| {
-            Some(var) != self.reduction.ghosts(self.thread).round && var.term() != *value
+            Some(var) != self.reduction.ghosts(self.thread).round
+                && var.copy() != OTHER
+                && var.term() != *value
         });
         let (reads, mut code) = (action.reads(), Code::default());
         self.generated.extend(reads.iter().chain(action.updates.keys()));

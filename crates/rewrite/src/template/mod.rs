@@ -4,6 +4,7 @@ mod agreement;
 mod code;
 mod generate;
 mod in_place;
+mod invariants;
 mod names;
 mod procedures;
 mod read_back;
@@ -26,7 +27,11 @@ use text::Text;
 
 /// The text of `source` with `reduction` written into it. `file` and `outline` come from `source`.
 pub fn template(source: &Source, file: &File, outline: &Outline, reduction: &Reduction) -> String {
-    write(source, file, outline, reduction).text
+    // Only reading it back shows whether the labels of an invariant still mean the same.
+    if !outline.invariants.is_empty() {
+        return checked_template(source, file, outline, reduction).0;
+    }
+    write(source, file, outline, reduction, false).text
 }
 
 /// Like [`template`], and reads the text back to see whether it means the instrumented program.
@@ -36,20 +41,36 @@ pub fn checked_template(
     outline: &Outline,
     reduction: &Reduction,
 ) -> (String, ReadBack) {
-    let written = write(source, file, outline, reduction);
-    let outcome = read_back::compare(&written, outline, reduction);
-    (written.text, outcome)
+    let attempt = |keep_labels: bool| {
+        let written = write(source, file, outline, reduction, keep_labels);
+        let outcome = read_back::compare(&written, outline, reduction);
+        (written.text, outcome)
+    };
+    match attempt(true) {
+        (_, outcome) if outcome != ReadBack::Same && !outline.invariants.is_empty() => attempt(false),
+        first => first,
+    }
 }
 
 struct Written {
     text: String,
     /// The locals that have another name in the text.
     renamed: BTreeMap<Var, String>,
+    /// For each invariant, whether its text is unchanged.
+    kept: Vec<bool>,
+    /// The sleep updates in it.
+    updates: Vec<Vec<SleepUpdates>>,
 }
 
-fn write(source: &Source, file: &File, outline: &Outline, reduction: &Reduction) -> Written {
+fn write(
+    source: &Source,
+    file: &File,
+    outline: &Outline,
+    reduction: &Reduction,
+    keep_labels: bool,
+) -> Written {
     let program = reduction.program();
-    let updates: Vec<_> = program.thread_ids().map(|thread| reduction.sleep_updates(thread)).collect();
+    let updates = reduction.short_sleep_updates();
     let mut writer = Writer {
         text: Text::new(source.text(), file),
         file,
@@ -65,7 +86,8 @@ fn write(source: &Source, file: &File, outline: &Outline, reduction: &Reduction)
         generated: BTreeSet::new(),
     };
     writer.declarations();
-    Written { text: writer.edits.apply(source), renamed: writer.names.renamed }
+    let kept = writer.invariants(keep_labels);
+    Written { text: writer.edits.apply(source), renamed: writer.names.renamed, kept, updates: writer.updates }
 }
 
 struct Writer<'a> {

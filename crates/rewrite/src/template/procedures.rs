@@ -90,7 +90,7 @@ impl<'a> Writer<'a> {
     /// The declarations of the instrumentation's variables, of `locals` and of the temporaries.
     pub(super) fn new_locals(&self, locals: &[Var]) -> Code {
         let (ghosts, mut code) = (self.reduction.ghosts(self.thread), Code::default());
-        if self.reduction.program()[self.thread].id.is_none() {
+        if ghosts.is_id_new {
             code.line(format!("var {{:thread_id}} {}: int;", ghosts.id.name()));
         }
         code.line(self.declaration(ghosts.sleep, Some(Term::bool(false))));

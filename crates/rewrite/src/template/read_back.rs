@@ -41,13 +41,51 @@ pub(super) fn compare(written: &Written, outline: &Outline, reduction: &Reductio
         Ok((_, again)) if again.dialect != outline.dialect && outline.dialect.is_some() => {
             Err("it is in another dialect".to_owned())
         }
-        Ok((read, _)) => programs(reduction, &read, &written.renamed),
+        Ok((read, again)) => programs(reduction, &read, written)
+            .and_then(|()| invariants(written, (reduction.program(), outline), (&read, &again), reduction)),
     };
     outcome.map_or_else(ReadBack::Different, |()| ReadBack::Same)
 }
 
-fn programs(reduction: &Reduction, read: &Program, renamed: &BTreeMap<Var, String>) -> Result<()> {
-    let meant = reduction.instrumented();
+/// Each invariant is there, and the labels of those that were kept name the same values of `pc`.
+fn invariants(
+    written: &Written,
+    meant: (&Program, &Outline),
+    read: (&Program, &Outline),
+    reduction: &Reduction,
+) -> Result<()> {
+    let differs = || "an invariant differs".to_owned();
+    if meant.1.invariants.len() != read.1.invariants.len() {
+        return Err(differs());
+    }
+    let pairs =
+        meant.1.invariants.iter().zip(&read.1.invariants).zip(&written.kept).filter(|(_, is_kept)| **is_kept);
+    for ((ours, theirs), _) in pairs {
+        let (ours, theirs) = ours.labelled.as_ref().zip(theirs.labelled.as_ref()).ok_or_else(differs)?;
+        for ((id, wanted), (other, found)) in ours.iter().zip(theirs) {
+            let (thread, pc) = (&read.0[*other], reduction.ghosts(*id).pc.name());
+            let arrivals = thread.steps.iter().map(|step| {
+                (
+                    step.to,
+                    step.action
+                        .updates
+                        .iter()
+                        .find(|(var, _)| var.is_local() && var.name() == pc)
+                        .map(|(_, value)| *value),
+                )
+            });
+            let is_wanted = |number: Option<Term>| wanted.iter().any(|at| Some(at.term()) == number);
+            let mut all = arrivals.chain([(LocationId::ENTRY, Some(LocationId::ENTRY.term()))]);
+            if !all.all(|(at, number)| found.contains(&at) == is_wanted(number)) {
+                return Err(differs());
+            }
+        }
+    }
+    Ok(())
+}
+
+fn programs(reduction: &Reduction, read: &Program, Written { renamed, updates, .. }: &Written) -> Result<()> {
+    let meant = reduction.instrumented_with(updates);
     let mut pairs = Vec::new();
     for (id, thread) in meant.thread_ids().zip(&meant.threads) {
         let same = read.threads.iter().find(|other| other.name == thread.name && other.kind == thread.kind);
@@ -207,7 +245,7 @@ mod tests {
         let (source, file) = (Source::decode(SOURCE.as_bytes()).unwrap(), parse(SOURCE).unwrap());
         let (program, outline) = lower(&file, &Roles::default()).unwrap();
         let reduction = Reduction::new(&program, &Default::default()).unwrap();
-        let mut written = crate::template::write(&source, &file, &outline, &reduction);
+        let mut written = crate::template::write(&source, &file, &outline, &reduction, true);
         assert!(written.text.contains(from), "{}", written.text);
         written.text = written.text.replacen(from, to, 1);
         compare(&written, &outline, &reduction)

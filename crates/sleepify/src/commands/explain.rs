@@ -4,8 +4,10 @@ use std::collections::BTreeSet;
 
 use sleepify_logic::Var;
 use sleepify_parser::Source;
-use sleepify_program::{Action, LocationId, Program, Step, ThreadId, ThreadKind, term_text};
-use sleepify_rewrite::{Reduction, SourceNames};
+use sleepify_program::{
+    Action, LocationId, OTHER, Program, Step, StepId, Thread, ThreadId, ThreadKind, term_text,
+};
+use sleepify_rewrite::{Meetings, Reduction, SourceNames};
 
 use crate::args::Explain;
 use crate::failure::Result;
@@ -15,8 +17,12 @@ use crate::output;
 pub fn run(args: &Explain) -> Result<()> {
     let input = Input::read(&args.file)?;
     let (program, outline) = input.checked_program(&args.threads)?;
-    let reduction =
-        Reduction::new(&program, &args.reduce.options()).map_err(|error| input.failure(&error))?;
+    // What synchronous statements do to other threads is beyond commutativity, so they are left out.
+    let mut plain = program.clone();
+    for step in plain.threads.iter_mut().flat_map(|thread| &mut thread.steps) {
+        step.action.updates.retain(|var, _| var.copy() != OTHER);
+    }
+    let reduction = Reduction::new(&plain, &args.reduce.options()).map_err(|error| input.failure(&error))?;
     let mut text = format!("threads: {}\n", program.describe_threads());
     for thread in program.thread_ids() {
         text += &locations(&program, &reduction, thread, &input.source);
@@ -79,46 +85,71 @@ fn overlap(
     both.chain(first).chain(second).collect()
 }
 
+/// The procedures whose locals `action` writes in other threads.
+fn reached(action: &Action) -> Vec<ThreadId> {
+    action.updates.keys().filter(|var| var.copy() == OTHER).filter_map(|&var| ThreadId::owning(var)).collect()
+}
+
 fn pairs(program: &Program, reduction: &Reduction, source: &Source, names: &SourceNames) -> String {
     let mut text = format!(
         "\ncommutativity ({}): thread j may sleep through a step of thread i if its own step could have come first\n",
         reduction.options().commutativity
     );
-    let steps = program.thread_ids().flat_map(|id| program[id].step_ids().map(move |step| (id, step)));
-    let steps: Vec<_> = steps
+    let ids = program.thread_ids().flat_map(|id| program[id].step_ids().map(move |step| (id, step)));
+    let steps: Vec<_> = ids
         .map(|(id, step)| {
             ((id, step), footprint(&program[id][step].action), quote(&program[id][step], source))
         })
         .collect();
-    let (mut apart, whose) =
-        (
-            0,
-            |id: ThreadId| {
-                if program.threads.len() > 1 { format!("{}, ", program[id].name) } else { String::new() }
-            },
-        );
+    let (meetings, sources) =
+        (Meetings::new(program), Vec::from_iter(program.threads.iter().map(Thread::sources)));
+    let whose = |id: ThreadId| {
+        if program.threads.len() > 1 { format!("{}, ", program[id].name) } else { String::new() }
+    };
+    let is_reached = |(thread, step): (ThreadId, StepId), other: ThreadId| {
+        reached(&program[thread][step].action).contains(&other)
+    };
+    let (mut apart, mut synchronous) = (0, 0);
     for (running, own, quoted) in &steps {
         let mut header = Some(format!("\n  i: {}{quoted}\n", whose(running.0)));
         for (other, theirs, quoted) in steps
             .iter()
             .filter(|(other, ..)| other.0 != running.0 || program[other.0].kind == ThreadKind::Template)
         {
-            let (shared, condition) = (overlap(own, theirs), reduction.condition(*running, *other));
+            let shared = overlap(own, theirs);
+            let is_synchronous = is_reached(*running, other.0) || is_reached(*other, running.0);
             if shared.is_empty() {
-                apart += 1;
+                *if is_synchronous { &mut synchronous } else { &mut apart } += 1;
                 continue;
             }
-            let verdict = match condition.as_bool() {
+            let condition = reduction.condition(*running, *other);
+            let mut verdict = match condition.as_bool() {
+                _ if !sources[other.0.0][other.1.0]
+                    .iter()
+                    .any(|&at| meetings.may_follow(*running, *other, at)) =>
+                {
+                    "dropped: forks, joins or flags keep the two from running one right after the other"
+                        .to_owned()
+                }
                 Some(true) => "always commute".to_owned(),
                 Some(false) => "do not commute".to_owned(),
                 None => format!("commute if {}", term_text(condition, names)),
             };
+            if is_synchronous {
+                verdict += ", apart from their synchronous statements";
+            }
             text.extend(header.take());
             text +=
                 &format!("      j: {}{quoted}\n         {verdict} ({})\n", whose(other.0), shared.join("; "));
         }
     }
-    text + &format!(
+    text += &format!(
         "\n  {apart} pairs always commute because neither step writes a global that the other uses.\n"
-    )
+    );
+    if synchronous > 0 {
+        text += &format!(
+            "  {synchronous} more share no global, but have synchronous statements, which are not analysed.\n"
+        );
+    }
+    text
 }

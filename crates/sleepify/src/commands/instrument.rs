@@ -21,6 +21,8 @@ pub fn run(args: &Instrument) -> Result<()> {
     }
     let input = Input::read(args.file.as_deref().unwrap_or(Path::new("-")))?;
     let (program, outline) = input.checked_program(&args.threads)?;
+    let keeps_invariants = matches!(args.emit, Format::Template | Format::Boogie);
+    let program = if keeps_invariants { program } else { input.without_invariants(program, "this export") };
     let bytes = match args.emit {
         Format::Template => template(args, &input, &program, &outline)?,
         _ => export(args, &input, &program, &outline).map_err(|error| input.failure(&error))?.into_bytes(),
@@ -37,10 +39,7 @@ fn template(args: &Instrument, input: &Input, program: &Program, outline: &Outli
             "the template cannot be read back, so it is unchecked: {limit}"
         ))),
         ReadBack::Different(what) => {
-            return Err(Failure::system(format!(
-                "{}: internal error: the template does not read back as meant: {what}; please report it with the input file",
-                input.name
-            )));
+            return Err(input.internal_error(&format!("the template does not read back as meant: {what}")));
         }
         _ => {}
     }
@@ -61,7 +60,7 @@ fn export(
     // A template that is already instrumented is exported as it is.
     let is_reduced = program.synchronous_step().is_some();
     let reduction = if is_reduced { None } else { Some(Reduction::new(program, &args.reduce.options())?) };
-    let reduced = || reduction.as_ref().map_or_else(|| program.clone(), Reduction::instrumented);
+    let reduced = || reduction.as_ref().map_or_else(|| program.clone(), Reduction::as_in_template);
     match args.emit {
         Format::Dot => {
             Ok(sleepify_export::dot(program, reduction.as_ref(), source, &SourceNames::new(program, outline)))

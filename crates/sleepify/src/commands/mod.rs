@@ -35,13 +35,17 @@ pub fn run(command: Command) -> Result<Exit> {
 
 fn format(args: &Fmt) -> Result<()> {
     let input = Input::read(&args.file)?;
-    let text = sleepify_printer::format(&input.file, input.source.text());
+    let text = crate::annotate::with_lines_renumbered(
+        &input,
+        sleepify_printer::format(&input.file, input.source.text()),
+    )?;
     output::write(args.output.as_deref(), input.encode(text.replace('\n', input.source.line_end())))
 }
 
 fn clauses(args: &Chc) -> Result<()> {
     let input = Input::read(&args.file)?;
     let (program, _) = input.checked_program(&args.threads)?;
+    let program = input.without_invariants(program, "the clauses");
     let sleep = args.encoding.unwrap_or(if program.synchronous_step().is_some() {
         Sleep::Unreduced
     } else {

@@ -1,14 +1,18 @@
 //! `sleepify verify`.
 
 use std::path::Path;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
-use sleepify_chc::{Event, Proof, Settings, Shrunk, Verdict, verify};
-use sleepify_program::Program;
+use sleepify_chc::{Event, Proof, Settings, Shrunk, Verdict, unreachable_assertions, verify};
+use sleepify_parser::Diagnostic;
+use sleepify_program::outline::Outline;
+use sleepify_program::{Program, Wording};
 use sleepify_rewrite::SourceNames;
 use sleepify_smt::Z3;
 
+use crate::annotate::{Annotator, declarations};
 use crate::args::{CertificateFormat, Verify};
+use crate::diagnosis::Explanation;
 use crate::failure::{Exit, Failure, Result};
 use crate::input::{Input, display_name};
 use crate::progress::Progress;
@@ -17,17 +21,24 @@ use crate::restart::Resumption;
 use crate::trace::Trace;
 use crate::{output, signals};
 
+/// Restating a proof has a time limit of its own: `--timeout` once more, up to this.
+const MAX_ANNOTATION_TIME: Duration = Duration::from_secs(24 * 3600);
+
 const TRUSTED_PRODUCT: &str = "
 // Trusted: this is about the reduced product of the threads. That it keeps every failure of the threads
 // themselves is not checked here.
 ";
 
 pub fn run(args: &Verify) -> Result<Exit> {
-    if args.certificate.is_some() && args.files.len() > 1 {
-        return Err(Failure::usage(
-            "`--certificate` takes the proof of one file",
-            "run `verify` once for each file",
-        ));
+    for (flag, is_given) in
+        [("--certificate", args.certificate.is_some()), ("--annotate", args.annotate.is_some())]
+    {
+        if is_given && args.files.len() > 1 {
+            return Err(Failure::usage(
+                format!("`{flag}` takes the proof of one file"),
+                "run `verify` once for each file",
+            ));
+        }
     }
     signals::forward_to_solvers()?;
     let Resumption { files_done, mut exit } = Resumption::from_environment();
@@ -40,6 +51,7 @@ pub fn run(args: &Verify) -> Result<Exit> {
             program: None,
             finding: Finding::Error(failure),
             vacuous: false,
+            unreached: Vec::new(),
         });
         if let Finding::Error(failure) = &report.finding {
             failure.report();
@@ -66,7 +78,7 @@ fn settings(args: &Verify) -> Settings {
     settings.counters = !search.no_counters && args.emit != Some(CertificateFormat::Cubicle);
     settings.shrink = !search.no_shrink;
     settings.lemmas = args.emit != Some(CertificateFormat::Cubicle);
-    settings.products = settings.lemmas;
+    (settings.products, settings.diagnose) = (settings.lemmas, true);
     settings
 }
 
@@ -74,17 +86,25 @@ fn examine(args: &Verify, path: &Path) -> Result<Report> {
     let input = Input::read(path)?;
     let (program, outline) = input.program(&args.threads)?;
     if args.emit == Some(CertificateFormat::Cubicle) {
+        if let Some(invariant) = program.invariants.first() {
+            return Err(input.failure(
+                &Diagnostic::unsupported(invariant.span, "`invariant` in a certificate for Cubicle")
+                    .help("drop `--emit cubicle`"),
+            ));
+        }
         sleepify_export::cubicle(Shrunk::new(&program).program(), None, &input.source)
             .map_err(|error| input.failure(&error))?;
     }
     let z3 = Z3::find().map_err(|error| Failure::system(error.to_string()))?;
-    let (mut progress, mut vacuous) = (Progress::new(), false);
-    let verdict = verify(&program, &settings(args), &z3, &mut |event| match event {
+    let (settings, started) = (settings(args), Instant::now());
+    let (mut progress, mut vacuous, mut diagnosis) = (Progress::new(), false, None);
+    let verdict = verify(&program, &settings, &z3, &mut |event| match event {
         Event::Vacuous => {
             vacuous = true;
             input.warn_vacuous();
         }
         Event::WithoutYices(error) => output::note(&format!("warning: going on with Z3 alone: {error}")),
+        Event::Diagnosis(known) => diagnosis = Some(known.clone()),
         Event::Running(attempts) => progress.show(attempts),
         Event::Ended(attempt, time, outcome) if args.verbose => {
             progress.clear();
@@ -93,27 +113,92 @@ fn examine(args: &Verify, path: &Path) -> Result<Report> {
         _ => {}
     });
     progress.clear();
-    let names = SourceNames::new(&program, &outline);
+    let (names, mut unreached) = (SourceNames::new(&program, &outline), Vec::new());
     let finding = match verdict.map_err(|error| input.failure(&error))? {
         Verdict::Safe(proof) => {
             certify(args, &input, &proof)?;
-            let Proof { encoding, invariant, .. } = &*proof;
-            let text = args.invariant.then(|| {
-                sleepify_export::invariant_text(
-                    encoding.program(),
-                    encoding.reduction(),
-                    invariant,
-                    &input.source,
-                    &names,
-                )
-            });
+            let mut rest = settings.clone();
+            rest.timeout = settings.timeout.saturating_sub(started.elapsed());
+            for span in
+                if vacuous { Vec::new() } else { unreachable_assertions(&program, &outline, &rest, &z3) }
+            {
+                let warning = Diagnostic::at(span, "no run reaches this assertion, so it holds vacuously");
+                input.warn(&warning.help(
+                    "check the `assume`s and `requires` before it; if that is meant, write `assert false`",
+                ));
+                unreached.push(input.source.line(span));
+            }
+            let deadline = Instant::now() + settings.timeout.min(MAX_ANNOTATION_TIME);
+            let annotator =
+                Annotator { input: &input, threads: &args.threads, settings: &settings, z3: &z3, deadline };
+            let text = state(args, &annotator, (&program, &outline), &proof)?;
             Finding::Safe(proof, text)
         }
         Verdict::Unsafe(bug) => Finding::Unsafe(Trace::new(&bug, &program, &outline, &input.source, &names)),
-        Verdict::Unknown(reason) => Finding::Unknown(reason),
+        Verdict::Unknown(reason) => {
+            let explain = |diagnosis| {
+                Explanation::new(
+                    &diagnosis,
+                    &Wording::new(&program, &outline, &input.source, &names),
+                    &input.source,
+                )
+            };
+            Finding::Unknown(reason, diagnosis.map(explain))
+        }
         Verdict::Failed(error) => Finding::Error(Failure::system(format!("{}: {error}", input.name))),
     };
-    Ok(Report { program: Some(program), finding, vacuous })
+    Ok(Report { program: Some(program), finding, vacuous, unreached })
+}
+
+/// Writes the annotated file if it is asked for, and returns the text for `--invariant`.
+fn state(
+    args: &Verify,
+    annotator: &Annotator,
+    (program, outline): (&Program, &Outline),
+    proof: &Proof,
+) -> Result<Option<String>> {
+    if !args.invariant && args.annotate.is_none() {
+        return Ok(None);
+    }
+    let input = annotator.input;
+    let text = match (annotator.annotate(program, outline, proof)?, &args.annotate) {
+        (Some(annotated), path) => {
+            if annotated.is_template {
+                output::note(
+                    "note: the proof needs the reduction, so its invariants are those of the instrumented template",
+                );
+            }
+            if let Some(path) = path {
+                output::write(Some(path), input.encode(annotated.text))?;
+            }
+            let own = program.invariants.iter().filter(|_| !annotated.is_template);
+            own.map(|invariant| format!("{}\n", invariant.span.of(input.source.text()))).collect::<String>()
+                + &annotated.invariants
+        }
+        (None, Some(_)) => {
+            return Err(Failure::system(format!(
+                "{}: safe, but no invariants over the lines of the file were found to say so; a longer --timeout may help",
+                input.name
+            )));
+        }
+        (None, None) => as_found(proof, &SourceNames::new(proof.encoding.program(), outline), input),
+    };
+    Ok(Some(text).filter(|_| args.invariant))
+}
+
+/// The invariant of the program that the search had, with its locations as numbers.
+fn as_found(Proof { encoding, invariant, lemmas, .. }: &Proof, names: &SourceNames, input: &Input) -> String {
+    let program = encoding.program();
+    let text = match lemmas {
+        Some(lemmas) => declarations(
+            lemmas,
+            &Wording::by_number(program, vec!["pc".to_owned(); program.threads.len()], names),
+        ),
+        None => {
+            sleepify_export::invariant_text(program, encoding.reduction(), invariant, &input.source, names)
+        }
+    };
+    format!("// Of the program with its steps merged, not of the file as it is written.\n{text}")
 }
 
 fn certify(

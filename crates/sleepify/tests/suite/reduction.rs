@@ -266,3 +266,27 @@ fn a_write_and_a_read_commute_where_their_cells_differ() {
     );
     assert!(output.contains("for j != i in worker: sleep@j := pc@j != 1 || mine@j != tail;"), "{output}");
 }
+
+#[test]
+fn threads_with_flags_keep_their_states_though_cases_are_dropped() {
+    for seed in seeds(60) {
+        let text = crate::support::algorithms::fixed_threads(seed);
+        let text = if seed % 2 == 0 { text } else { text.replacen("{:single}", "{:template}", 1) };
+        let options = &all_options(&text, seed)[seed as usize % 3..];
+        let options: Vec<Options> = options.iter().step_by(3).cloned().collect();
+        assert_eq!(disagreement(&text, seed, &options, &printed), None, "seed {seed}:\n{text}");
+    }
+}
+
+#[test]
+fn the_template_has_no_case_that_cannot_arise_and_no_long_line() {
+    let text = "var x: int; procedure w() { x := 2 * x; } procedure main() { x := 1; fork 1 w(); join 1; x := x + 3; }";
+    let output = instrument(text, &Options::default());
+    assert!(!output.contains("pc@j"), "{output}");
+    for path in reducible() {
+        let (input, output) =
+            (read(&path), instrument(&read(&path), &Options::new(Order::Rounds, Commutativity::Contextual)));
+        let is_synchronous = |line: &&str| line.contains("@j") && !input.contains(line.trim());
+        assert!(output.lines().filter(is_synchronous).all(|line| line.len() <= 110), "{path}");
+    }
+}

@@ -31,6 +31,11 @@ impl StandIn {
 
     fn command(&self, args: &[&str]) -> Command {
         let (mut command, own) = (binary(args), self.0.path().join("z3"));
+        // A stand-in for Z3 gets all the work, and one for Yices is the only Yices.
+        let yices = self.0.path().join("yices");
+        if own.exists() || yices.exists() {
+            command.env("SLEEPIFY_YICES", if yices.exists() { yices } else { "none".into() });
+        }
         command
             .env("PATH", format!("{}:/usr/bin:/bin", self.0.path().display()))
             .env("SLEEPIFY_Z3", if own.exists() { own } else { z3().path().into() });
@@ -76,6 +81,50 @@ fn a_broken_z3_gives_no_verdict() {
             stand_in.assert_all_gone();
         }
     }
+}
+
+#[test]
+fn a_broken_yices_changes_no_verdict() {
+    // Each of these passes the self-test, and then answers in its own way.
+    let later = |answer: &str| {
+        format!(
+            "asked=0; while read line; do case $line in *get-value*) echo '((x 7))';; *check-sat*) asked=$((asked + 1)); \
+             if [ $(wc -l < $ids) -gt 1 ]; then {answer}; elif [ $asked = 1 ]; then echo sat; else echo unsat; fi;; esac; done"
+        )
+    };
+    let at_once = ["exit 1", "kill -SEGV $$", "echo ')))'"].map(str::to_owned);
+    let honest =
+        at_once.into_iter().chain([HANG, "exit 1", "echo unknown"].map(later)).map(|script| (script, true));
+    for (script, must_decide) in honest.chain(["echo unsat", "echo sat"].map(|lie| (later(lie), false))) {
+        for (file, code) in [(SAFE, 0), ("fixtures/traps/lost-update.bpl", 1)] {
+            let (stand_in, time) = (StandIn::new("yices", &script), if must_decide { "300" } else { "2" });
+            let output = finish(&mut stand_in.command(&["verify", file, "--timeout", time]), b"");
+            assert!(
+                output.code == Some(code) || !must_decide && output.code == Some(3),
+                "{script}: {output:?}"
+            );
+            stand_in.assert_all_gone();
+        }
+    }
+}
+
+#[test]
+fn z3_alone_does_everything() {
+    for (file, code) in
+        [("algorithms/latch", 0), ("algorithms/latch-broken", 1), ("programs/fork-join-sum", 0)]
+    {
+        let mut command = binary(&["verify", &format!("fixtures/{file}.bpl"), "--timeout", "300"]);
+        assert_eq!(finish(command.env("SLEEPIFY_YICES", "none"), b"").code, Some(code), "{file}");
+    }
+}
+
+#[test]
+fn attempts_are_dropped_at_the_limit_on_memory() {
+    let output = finish(
+        &mut binary(&["verify", "-", "--memory", "100M", "--timeout", "300", "--verbose"]),
+        DEEP.replace("{:single} ", "").as_bytes(),
+    );
+    assert!(output.code == Some(3) && output.stderr.contains("dropped for lack of memory"), "{output:?}");
 }
 
 #[test]

@@ -28,10 +28,9 @@ fn every_fixture_gets_its_label() {
 
 #[test]
 fn traps_keep_their_label_through_the_pipe_under_every_order() {
-    for (path, order) in fixtures("traps")
-        .iter()
-        .flat_map(|path| ["sequential", "lockstep", "rounds", "ranks=0:1"].map(|order| (path, order)))
-    {
+    for (path, order) in fixtures("traps").iter().flat_map(|path| {
+        ["sequential", "lockstep", "rounds", "loops", "ranks=0:1"].map(|order| (path, order))
+    }) {
         let output = piped(&["verify", "-", "--timeout", "300"], stdout(&[path, "--order", order]));
         assert_eq!(output.code, Some(i32::from(!is_safe(path))), "{path} under {order}: {output:?}");
     }
@@ -70,7 +69,8 @@ fn several_files_give_one_object_each_and_the_highest_code() {
             .all(|(report, file)| report["file"] == file && report["seconds"].is_number())
     );
     assert!(
-        reports[0]["width"].is_number() && reports[0]["invariant"].as_str().unwrap().contains("pc@t0 == 1")
+        reports[0]["width"].is_number()
+            && reports[0]["invariant"].as_str().unwrap().starts_with("invariant ")
     );
     assert_eq!(reports[2]["failure"]["line"], 10);
     assert!(

@@ -114,7 +114,14 @@ impl Generator {
 
     fn pitfall(&mut self) -> String {
         let (label, inner) = (self.label(), self.label());
-        match self.rng.u8(..4) {
+        match self.rng.u8(..5) {
+            // A call makes a local `y` get a new name, which the quantifier may have taken.
+            4 if self.features.calls && !self.in_atomic => {
+                let relation = self.pick(&["==", "!=", "<=", ">"]);
+                format!(
+                    "call k := helper(x); assert (forall y_1: int :: 0 <= y_1 && y_1 <= 1 ==> y_1 {relation} y);"
+                )
+            }
             0 => format!("goto {label}; {} {label}:", self.block(2)),
             1 if !self.in_atomic => {
                 format!(

@@ -1,5 +1,7 @@
 //! Helpers: fixtures, the binary, and other tools.
 
+pub mod algorithms;
+mod evaluate;
 pub mod explore;
 pub mod generate;
 pub mod oracle;
@@ -69,7 +71,7 @@ pub fn instrument(text: &str, options: &Options) -> String {
 }
 
 /// One order of each kind, with ranks that depend on `seed`.
-pub fn orders(program: &Program, seed: u64) -> [Order; 4] {
+pub fn orders(program: &Program, seed: u64) -> [Order; 5] {
     let mut rng = fastrand::Rng::with_seed(seed);
     let locations = program
         .threads
@@ -79,6 +81,7 @@ pub fn orders(program: &Program, seed: u64) -> [Order; 4] {
         Order::Sequential,
         Order::Lockstep,
         Order::Rounds,
+        Order::Loops,
         Order::Ranks(locations.map(|at| (at, rng.i64(-1..=1))).collect()),
     ]
 }

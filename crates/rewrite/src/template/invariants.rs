@@ -1,0 +1,37 @@
+//! Carries the file's invariants into the template.
+//!
+//! The reduction reaches the same states, so they stay true. But lines move, forked threads become
+//! procedures, and locals may be renamed. An invariant that this could affect is written anew, with
+//! `pc` for its locations.
+
+use sleepify_program::{Invariant, Wording};
+
+use super::Writer;
+use super::code::Code;
+
+impl Writer<'_> {
+    /// With `keep_labels`, one that names its locations by labels stays as it is. Returns those that do.
+    pub(super) fn invariants(&mut self, keep_labels: bool) -> Vec<bool> {
+        let program = self.reduction.program();
+        let numbers = program.thread_ids().map(|id| self.reduction.ghosts(id).pc.name().to_owned()).collect();
+        let (wording, mut kept) = (Wording::by_number(program, numbers, &self.names), Vec::new());
+        for (Invariant { lemmas, span, .. }, outline) in
+            program.invariants.iter().zip(&self.outline.invariants)
+        {
+            let is_renamed = lemmas
+                .iter()
+                .flat_map(|lemma| lemma.reads())
+                .any(|var| self.names.renamed.contains_key(&var));
+            kept.push(keep_labels && outline.labelled.is_some() && !is_renamed);
+            if kept.last() == Some(&false) {
+                let parts: Vec<String> = lemmas.iter().map(|lemma| wording.lemma(lemma)).collect();
+                let mut code = Code::of(
+                    self.text.comments(*span).iter().map(|comment| comment.of(self.text.all).to_owned()),
+                );
+                code.statement(format!("invariant {};", sleepify_program::conjunction(&parts)));
+                self.edits.replace(*span, code.render("", self.text.unit).trim_start());
+            }
+        }
+        kept
+    }
+}
