@@ -17,6 +17,7 @@
 //! # Ok::<(), sleepify_parser::Diagnostic>(())
 //! ```
 
+mod asleep;
 mod commutativity;
 mod conflicts;
 mod meetings;

@@ -185,6 +185,11 @@ impl Meetings {
         sources.iter().map(with).filter(|facts| self.fit(facts)).collect()
     }
 
+    /// Whether the step `running` may be taken while a thread of `other` is at `at`.
+    pub(crate) fn may_meet(&self, running: (ThreadId, StepId), other: ThreadId, at: LocationId) -> bool {
+        !self.situations(running, other, at).is_empty()
+    }
+
     /// Whether everything is taken to meet.
     pub(crate) fn is_trivial(&self) -> bool {
         self.compatible.is_empty()

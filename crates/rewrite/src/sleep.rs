@@ -112,6 +112,7 @@ impl Reduction {
         for updates in all.iter_mut().flatten() {
             updates.retain(|(other, _)| can_sleep.contains(other));
         }
+        self.drop_repeated_updates(&meetings, &mut all);
         all
     }
 
