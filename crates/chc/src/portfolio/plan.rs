@@ -4,7 +4,7 @@
 //! sleep flags, multiplies its work, and so halves its first share. From then on evidence decides.
 
 use sleepify_parser::Diagnostic;
-use sleepify_program::{Program, cells, path};
+use sleepify_program::{Program, Thread, cells, path};
 use sleepify_proof::{Encoding, GhostState, Sleep, is_loop_free};
 use sleepify_rewrite::{Options, Order, Reduction};
 use sleepify_smt::HornSolver;
@@ -38,6 +38,13 @@ fn writes_cells(program: &Program) -> bool {
     let updates =
         program.steps().flat_map(|step| &step.action.updates).filter(|(var, _)| var.sort().is_map());
     cells(updates.map(|(_, &value)| value)).into_iter().any(|cell| path(cell).is_some())
+}
+
+/// Whether no thread that has a loop ever ends. Such threads compute no result, so there is little to gain
+/// from aligning their loops.
+fn is_reactive(program: &Program) -> bool {
+    let ends = |thread: &Thread| thread.reachable().into_iter().any(|at| thread[at].is_final);
+    program.threads.iter().all(|thread| thread.back_edges().is_empty() || !ends(thread))
 }
 
 impl Plan<'_> {
@@ -107,6 +114,13 @@ impl Plan<'_> {
                     // Lemmas say the same in fewer words.
                     let for_rivalry =
                         if has_lemmas && (ghosts.cells || order.is_none() && wider > 0) { 3 } else { 0 };
+                    // Among a fixed set of threads, running one after another leaves fewer views, not more,
+                    // and products align loops without counting rounds.
+                    let for_order = match order {
+                        Some(Order::Sequential) if !self.program.has_templates() => 0,
+                        Some(Order::Rounds) if !self.program.has_templates() => 3,
+                        _ => for_order,
+                    };
                     let halvings = for_width + for_order + for_ghosts + for_rivalry;
                     if halvings <= MAX_HALVINGS {
                         self.add(
@@ -143,11 +157,14 @@ impl Plan<'_> {
             let schedule = orders::sequential(self.program);
             return self.add_product(Engine::Paths, Interleaving { schedule, contextual: false }, 0);
         }
+        let base = if is_reactive(self.program) { 4 } else { 1 };
         for (rank, schedule) in orders::schedules(self.program).into_iter().enumerate() {
             for contextual in [false, true] {
                 for &engine in engines {
-                    let halvings =
-                        1 + rank.min(3) + usize::from(contextual) + usize::from(engine == Engine::Grow);
+                    let halvings = base
+                        + rank.min(3)
+                        + usize::from(contextual)
+                        + 2 * usize::from(engine == Engine::Horn);
                     self.add_product(
                         engine,
                         Interleaving { schedule: schedule.clone(), contextual },
@@ -206,16 +223,21 @@ pub(super) fn attempts(
     let keeps_threads = !settings.shrink || !settings.products || settings.order.is_some() || wants_reduction;
     let has_products = !program.has_templates() && (!keeps_threads || engine == Some(Engine::Paths));
     if has_products {
-        let engines = [(Engine::Horn, fits_horn.is_ok()), (Engine::Learn, may_learn), (Engine::Grow, true)];
+        let engines = [(Engine::Learn, may_learn), (Engine::Grow, true), (Engine::Horn, fits_horn.is_ok())];
         plan.add_products(&Vec::from_iter(
             engines.into_iter().filter(|(_, fits)| *fits).map(|(engine, _)| engine),
         ));
     }
-    let beside_products = if has_products { 2 } else { 0 };
+    // What the threads as they are start with: for lemmas, and for views.
+    let (for_lemmas, for_views) = match has_products {
+        false => (0, 1),
+        true if is_reactive(program) && !is_loop_free(program) => (0, 0),
+        true => (2, 3),
+    };
     if may_learn {
-        plan.add_lemmas(beside_products);
+        plan.add_lemmas(for_lemmas);
     }
-    plan.add_views(Engine::Grow, 1 + beside_products);
+    plan.add_views(Engine::Grow, for_views);
     // A Horn solver gives no evidence, and its process alone costs more than most searches.
     if fits_horn.is_ok() {
         plan.add_views(Engine::Horn, 6);
