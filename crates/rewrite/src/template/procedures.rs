@@ -96,7 +96,8 @@ impl<'a> Writer<'a> {
         code.line(self.declaration(ghosts.sleep, Some(Term::bool(false))));
         code.line(self.declaration(ghosts.pc, Some(LocationId::ENTRY.term())));
         code.append(Code::of(ghosts.round.map(|round| self.declaration(round, Some(Term::int(0))))));
-        let others = locals.iter().chain(&self.temporaries).filter(|&&var| Some(var) != ghosts.round);
+        let is_declared = |var: Var| Some(var) == ghosts.round || ghosts.is_id_new && var == ghosts.id;
+        let others = locals.iter().chain(&self.temporaries).filter(|&&var| !is_declared(var));
         code.append(Code::of(others.map(|&var| self.declaration(var, None))));
         code
     }
