@@ -30,21 +30,26 @@ struct Exploration {
     is_started: bool,
     explorer: Option<Explorer>,
     failures: usize,
+    /// The samples that were last handed out.
+    latest: Option<Samples>,
 }
 
 pub(crate) struct Sampler {
     program: Program,
     sleep_flags: Vec<Var>,
     exploration: Mutex<Exploration>,
+    /// Held while waiting for the exploration, so that the bug search cannot take that again and again.
+    turnstile: Mutex<()>,
 }
 
 impl Sampler {
     /// `sleep_flags` are those of each procedure, if `program` is instrumented.
     pub(crate) fn new(program: Program, sleep_flags: Vec<Var>) -> Self {
-        Self { program, sleep_flags, exploration: Mutex::default() }
+        Self { program, sleep_flags, exploration: Mutex::default(), turnstile: Mutex::default() }
     }
 
     fn lock(&self) -> MutexGuard<'_, Exploration> {
+        let _waiting = self.turnstile.lock();
         self.exploration.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
@@ -83,7 +88,13 @@ impl Sampler {
         Ok(Progress::Bug(Box::new(shorter.unwrap_or(bug))))
     }
 
+    /// The samples. They stay the same until there are half as many again, since sorting them takes long.
     pub(crate) fn samples(&self) -> Option<Samples> {
-        self.lock().explorer.as_ref().map(Explorer::samples)
+        let Exploration { explorer: Some(explorer), latest, .. } = &mut *self.lock() else { return None };
+        let known = latest.as_ref().map_or(0, |samples| samples.states.len());
+        if explorer.states().count() >= known + known / 2 {
+            *latest = Some(explorer.samples());
+        }
+        latest.clone()
     }
 }

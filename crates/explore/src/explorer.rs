@@ -31,7 +31,7 @@ pub struct Samples {
     /// The maps in them.
     pub maps: Maps,
     /// The states, those with rare combinations of locations first.
-    pub states: Vec<State>,
+    pub states: Arc<[State]>,
 }
 
 impl Samples {

@@ -3,7 +3,7 @@
 //! A map with several indices is a map of maps.
 
 use std::hash::BuildHasher;
-use std::sync::Arc;
+use std::ops::Range;
 
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use sleepify_logic::{Op, Sort, Term};
@@ -25,19 +25,25 @@ pub(crate) enum Background {
     Unknown,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+/// An index, and what a map holds there.
+type Cell = (Word, Word);
+
+#[derive(Clone, Debug)]
 struct Map {
     background: Background,
-    /// Sorted by index. None holds what the background does.
-    cells: Vec<(Word, Word)>,
+    /// Where its cells are. They are sorted by index, and none holds what the background does.
+    cells: Range<usize>,
+    /// An earlier map with the same hash.
+    rival: Option<Word>,
 }
 
 /// All maps that some states refer to. It only grows, so a clone serves the same states.
 #[derive(Clone, Debug, Default)]
 pub struct Maps {
-    all: Vec<Arc<Map>>,
-    numbers: FxHashMap<Arc<Map>, Word>,
-    cells: usize,
+    all: Vec<Map>,
+    cells: Vec<Cell>,
+    /// For each hash, the latest map that has it.
+    numbers: FxHashMap<u64, Word>,
 }
 
 /// The sorts of all indices of nested maps, outermost first, and the sort of the innermost cells.
@@ -53,26 +59,30 @@ pub(crate) fn curried(mut sort: Sort) -> (Vec<Sort>, Sort) {
 impl Maps {
     /// Roughly how much memory the maps hold.
     pub(crate) fn bytes(&self) -> usize {
-        128 * self.all.len() + 16 * self.cells
+        128 * self.all.len() + size_of::<Cell>() * self.cells.len()
     }
 
-    fn number(&mut self, map: Map) -> Word {
-        if let Some(&number) = self.numbers.get(&map) {
-            return number;
+    fn number(&mut self, background: Background, cells: &[Cell]) -> Word {
+        let hash = FxBuildHasher.hash_one((background, cells));
+        let rival = self.numbers.get(&hash).copied();
+        let mut rivals = std::iter::successors(rival, |&number| self.all[number as usize].rival);
+        if let Some(known) = rivals.find(|&number| self.get(number) == Some((background, cells))) {
+            return known;
         }
-        self.cells += map.cells.len();
-        let (map, number) = (Arc::new(map), self.all.len() as Word);
-        self.all.push(Arc::clone(&map));
-        self.numbers.insert(map, number);
+        let (number, start) = (self.all.len() as Word, self.cells.len());
+        self.cells.extend_from_slice(cells);
+        self.all.push(Map { background, cells: start..self.cells.len(), rival });
+        self.numbers.insert(hash, number);
         number
     }
 
-    fn get(&self, map: Word) -> Option<&Map> {
-        self.all.get(usize::try_from(map).ok()?).map(Arc::as_ref)
+    fn get(&self, map: Word) -> Option<(Background, &[Cell])> {
+        let map = self.all.get(usize::try_from(map).ok()?)?;
+        Some((map.background, &self.cells[map.cells.clone()]))
     }
 
     pub(crate) fn empty(&mut self, background: Background) -> Word {
-        self.number(Map { background, cells: Vec::new() })
+        self.number(background, &[])
     }
 
     /// The map with `levels` indices that holds `value` everywhere.
@@ -94,10 +104,10 @@ impl Maps {
     }
 
     pub(crate) fn select(&mut self, map: Word, index: Word) -> Option<Word> {
-        let Map { background, cells } = self.get(map)?;
+        let (background, cells) = self.get(map)?;
         match cells.binary_search_by_key(&index, |cell| cell.0) {
             Ok(at) => Some(cells[at].1),
-            Err(_) => self.background_at(*background, index),
+            Err(_) => self.background_at(background, index),
         }
     }
 
@@ -110,17 +120,17 @@ impl Maps {
         if old == Some(value) {
             return Some(map);
         }
-        let mut new = self.get(map)?.clone();
-        new.cells.retain(|cell| cell.0 != index);
-        if self.background_at(new.background, index) != Some(value) {
-            new.cells.insert(new.cells.partition_point(|cell| cell.0 < index), (index, value));
+        let (background, cells) = self.get(map)?;
+        let mut cells: Vec<Cell> = cells.iter().copied().filter(|cell| cell.0 != index).collect();
+        if self.background_at(background, index) != Some(value) {
+            cells.insert(cells.partition_point(|cell| cell.0 < index), (index, value));
         }
-        Some(self.number(new))
+        Some(self.number(background, &cells))
     }
 
     /// The indices at which `map` differs from its background.
     pub(crate) fn indices(&self, map: Word) -> impl Iterator<Item = Word> {
-        self.get(map).into_iter().flat_map(|map| &map.cells).map(|cell| cell.0)
+        self.get(map).into_iter().flat_map(|(_, cells)| cells).map(|cell| cell.0)
     }
 
     /// `value` as a term of `sort`, if a finite one denotes it.
@@ -129,10 +139,10 @@ impl Maps {
             Sort::Bool => Some(Term::bool(value != 0)),
             Sort::Int => Some(Term::int(value)),
             Sort::Map(&[index], &cell) => {
-                let Map { background: Background::Constant(rest), cells } = self.get(value)? else {
+                let (Background::Constant(rest), cells) = self.get(value)? else {
                     return None;
                 };
-                let mut term = Term::apply(Op::ConstMap, vec![self.term(*rest, cell)?], sort);
+                let mut term = Term::apply(Op::ConstMap, vec![self.term(rest, cell)?], sort);
                 for &(at, held) in cells {
                     term = term.store(&[self.term(at, index)?], self.term(held, cell)?);
                 }

@@ -30,6 +30,13 @@ pub struct Usage {
     pub moduli: BTreeSet<Term>,
 }
 
+impl Usage {
+    /// Whether it matters where 0 is. If not, adding one amount to all values changes no run.
+    pub fn has_origin(&self) -> bool {
+        !self.moduli.is_empty() || self.constants.iter().any(|constant| constant.is_literal())
+    }
+}
+
 /// A variable or function, and one of its index positions or else its value.
 type Place = (Op, Option<usize>);
 

@@ -19,6 +19,10 @@ use clap::Parser;
 
 use failure::{Exit, Failure};
 
+/// Searches allocate states and terms by the million, and the system's allocator is slow at that.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 /// Enough for the deepest input that the limits allow.
 const STACK_BYTES: usize = 128 << 20;
 

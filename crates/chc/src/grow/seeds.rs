@@ -40,9 +40,7 @@ impl Search<'_> {
                 continue;
             };
             (seeds.used, states) = (seeds.used + 1, states + 1);
-            if states % 256 == 0 {
-                self.context.budget.check()?;
-            }
+            self.context.budget.check()?;
             for _ in 0..state.threads().len().saturating_sub(self.encoding.slots.len()).min(2) + 1 {
                 if self.add_sample(seeds, &state) == Some(true) {
                     last_growth = states;

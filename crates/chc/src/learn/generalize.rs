@@ -16,7 +16,7 @@ use super::cover::{self, Candidate, Rows};
 use super::evidence::Evidence;
 use super::language::Language;
 use super::quantities::{self, Quantity};
-use super::table::{Cube, Table};
+use super::table::{Cube, Pin, Table};
 use super::viewpoints::{self, Index, Viewpoint};
 use super::vocabulary::{Literal, Row, Shape, Vocabulary, cost};
 
@@ -50,6 +50,8 @@ struct Prospect {
     locations: Vec<LocationId>,
     /// The literals that hold, each with its cost and the table's rows that it excludes.
     literals: Vec<(Literal, Candidate)>,
+    /// The atoms that the pre-image has.
+    reasons: Vec<usize>,
     /// How many rows the table had when those were last brought up to date.
     rows_seen: usize,
     base_cost: u32,
@@ -63,7 +65,7 @@ pub(super) struct Generalizer<'a> {
     brief: &'a Brief<'a>,
     pub(super) limits: Limits,
     quantities: Vec<Quantity>,
-    evidence: Evidence,
+    pub(super) evidence: Evidence,
     tables: Vec<Table>,
     /// For each viewpoint, its table, and what each leaf of that is in the solver's terms.
     instances: FxHashMap<Viewpoint, (usize, Rc<[Term]>)>,
@@ -80,13 +82,23 @@ fn predecessors(thread: &Thread) -> Vec<Vec<LocationId>> {
     predecessors
 }
 
+impl Prospect {
+    /// Keeps `core` and the literals of the pre-image.
+    fn keep_only(&mut self, core: &[Literal]) {
+        self.literals.retain(|(literal, _)| core.contains(literal) || self.reasons.contains(&literal.atom));
+        for (number, (_, candidate)) in self.literals.iter_mut().enumerate() {
+            candidate.number = number;
+        }
+    }
+}
+
 impl<'a> Generalizer<'a> {
     pub(super) fn new(
         program: &'a Program,
         kinds: &'a Kinds,
         brief: &'a Brief<'a>,
         limits: Limits,
-        mut samples: Samples,
+        mut evidence: Evidence,
     ) -> Self {
         let always = sleepify_explore::always_live(program);
         Self {
@@ -94,8 +106,8 @@ impl<'a> Generalizer<'a> {
             kinds,
             brief,
             limits,
-            quantities: quantities::quantities(program, kinds, brief.may_count, &mut samples),
-            evidence: Evidence::new(samples),
+            quantities: quantities::quantities(program, kinds, brief.may_count, &mut evidence.samples),
+            evidence,
             tables: Vec::new(),
             instances: FxHashMap::default(),
             live: program.threads.iter().map(|thread| live_locals(thread, &always)).collect(),
@@ -237,6 +249,7 @@ impl<'a> Generalizer<'a> {
             table,
             locations,
             literals,
+            reasons,
             rows_seen: 0,
             base_cost: *base_cost,
             least_cost: *base_cost,
@@ -299,13 +312,28 @@ impl<'a> Generalizer<'a> {
             if std::mem::replace(&mut prospect.least_cost, cost) < cost {
                 continue;
             }
-            if !self.tables[prospect.table].refutes(&prospect.locations, &literals, &mut self.evidence) {
+            if self.tables[prospect.table].refutes(&prospect.locations, &literals, &mut self.evidence) {
+                refutations += 1;
+            } else if let Some(core) = self.without_padding(prospect, &literals) {
+                prospect.keep_only(&core);
+            } else {
                 let literals = self.weaken(prospect, literals);
                 return Ok(Some(self.widen(prospect, literals, cost)));
             }
-            refutations += 1;
         }
         Ok(None)
+    }
+
+    /// `literals` without one that only gets round a pinned state, and that the pre-image does not have.
+    /// The samples allow any such literal, so they are no evidence for this one.
+    fn without_padding(&mut self, prospect: &Prospect, literals: &[Literal]) -> Option<Vec<Literal>> {
+        let table = &self.tables[prospect.table];
+        let is_optional = |literal: &&Literal| {
+            !prospect.reasons.contains(&literal.atom) && !table.vocabulary.domain.contains(literal)
+        };
+        let without = |one: &Literal| literals.iter().copied().filter(|other| other != one).collect();
+        let mut cores = literals.iter().filter(is_optional).map(without);
+        cores.find(|core: &Vec<Literal>| table.is_only_pinned(&prospect.locations, core, &mut self.evidence))
     }
 
     /// Relaxes each bound as far as the samples allow, so that the lemma says as much as it can.
@@ -352,6 +380,7 @@ impl<'a> Generalizer<'a> {
     /// Takes the state in which a lemma has failed as a sample. `then` gives a term's value there, in
     /// terms of the state of `found`.
     pub(super) fn pin(&mut self, found: &mut Counterexample, then: &dyn Fn(Term) -> Term) -> Result<()> {
+        let is_initial = found.violation.mover.is_none();
         for viewpoint in viewpoints::of_the_claim(found) {
             let (table, leaves) = self.instance(&viewpoint, found);
             let later: Vec<[Term; 2]> =
@@ -363,7 +392,7 @@ impl<'a> Generalizer<'a> {
             let value =
                 |&[term, is_told]: &[Term; 2]| found.value(term).filter(|_| found.value(is_told) == Some(1));
             if let Some(locations) = places.iter().map(location).collect() {
-                self.tables[table].pin(locations, later.iter().map(value).collect());
+                self.tables[table].pin(locations, Pin { row: later.iter().map(value).collect(), is_initial });
             }
         }
         Ok(())

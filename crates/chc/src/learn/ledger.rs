@@ -38,6 +38,14 @@ impl<'a> Ledger<'a> {
         ledger
     }
 
+    /// Whether each thread changes only the cell at its id. A lemma about that thread then says as much.
+    fn is_by_id(&self) -> bool {
+        let Some(id) = self.thread.id.map(Var::term) else { return false };
+        let is_own_cell = id.equals(index(id.sort()));
+        let mut changes = self.changes.iter().flatten().filter(|change| !change.is_literal()).peekable();
+        changes.peek().is_some() && changes.all(|change| change.contains(|part| part == is_own_cell))
+    }
+
     /// Whether only the thread's own steps can change `term`.
     fn is_own(&self, term: Term) -> bool {
         let is_foreign = |var: Var| {
@@ -135,6 +143,9 @@ pub(super) fn from_code(program: &Program, kinds: &Kinds) -> Vec<Quantity> {
         let mut terms = [target; 3];
         for id in program.thread_ids().filter(|&id| program[id].kind == ThreadKind::Template) {
             let ledger = Ledger::new(program, &program[id], target);
+            if ledger.is_by_id() {
+                continue;
+            }
             let (added, is_complete) = ledger.added();
             // A cell may be of interest only until its index moves on, as that of a round is.
             if is_complete || index.is_some() {

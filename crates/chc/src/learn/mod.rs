@@ -22,8 +22,9 @@ use sleepify_program::{Lemma, Program};
 use sleepify_proof::Kinds;
 use sleepify_smt::Error;
 
-use crate::engine::{Context, Evidence, Found, Result};
+use crate::engine::{self, Context, Found, Result};
 use crate::lemmas::sufficient_part;
+use evidence::Evidence;
 use generalize::{Generalizer, Limits};
 use search::{Progress, Search};
 
@@ -32,6 +33,8 @@ const FIRST_EFFORT: usize = 10_000;
 const MAX_EFFORT: usize = 300_000;
 /// After this many counterexamples the samples are doubled. Each further stretch is a quarter longer.
 const FIRST_PATIENCE: usize = 40;
+/// A search that is getting on goes on for up to this many more stretches.
+const EXTRA_STRETCHES: usize = 3;
 /// Simple lemmas first. Where they do not suffice, the search starts again with the next limits.
 const LIMITS: [Limits; 3] =
     [Limits { width: 2, cost: 18 }, Limits { width: 2, cost: 27 }, Limits { width: 3, cost: 40 }];
@@ -50,7 +53,7 @@ pub(crate) struct Brief<'a> {
 /// Searches for lemmas that make the assertions and invariants of `program` inductive.
 pub(crate) fn search(program: &Program, brief: &Brief, context: &Context) -> Result<Found> {
     let (kinds, mut effort, mut patience, mut level) = (Kinds::new(program), FIRST_EFFORT, FIRST_PATIENCE, 0);
-    let Some(mut samples) = context.samples(effort)? else {
+    let Some(mut evidence) = context.samples(effort)?.map(Evidence::new) else {
         return Ok(Found::Unfit("the program cannot be run on machine integers".to_owned()));
     };
     // An early lemma that is true but hard to prove can keep a search busy for ever, so each starts
@@ -59,14 +62,14 @@ pub(crate) fn search(program: &Program, brief: &Brief, context: &Context) -> Res
         let mut search = Search::new(
             program,
             &kinds,
-            Generalizer::new(program, &kinds, brief, LIMITS[level], samples),
+            Generalizer::new(program, &kinds, brief, LIMITS[level], evidence),
             context,
         );
         for hint in brief.hints {
             search.suggest(hint);
         }
-        let mut left = stretches;
-        samples = loop {
+        let (mut left, mut extra) = (stretches, EXTRA_STRETCHES);
+        evidence = loop {
             let progress = search.run(patience).inspect_err(|_| (brief.keep)(search.lemmas()))?;
             let lemmas = search.lemmas();
             if progress == Progress::Inductive {
@@ -82,15 +85,24 @@ pub(crate) fn search(program: &Program, brief: &Brief, context: &Context) -> Res
             if is_hopeless {
                 return Ok(Found::Nothing("no lemmas make the assertions inductive".to_owned()));
             }
-            if progress == Progress::Stuck || effort == MAX_EFFORT && left == 1 {
-                context.report(Evidence::Setback);
+            if left == 1 && extra > 0 && search.is_steady() {
+                (left, extra) = (2, extra - 1);
+            }
+            if progress == Progress::Stuck || left == 1 {
+                context.report(engine::Evidence::Setback);
             }
             (effort, patience, left) = (MAX_EFFORT.min(effort * 2), patience + patience / 4, left - 1);
-            let more = context.samples(effort)?.ok_or(Error::Undecided)?;
-            if progress == Progress::Stuck || left == 0 || !search.generalizer.resample(more.clone()) {
-                break more;
+            let known = search.generalizer.evidence.samples.states.len();
+            let more = context.samples(effort)?.filter(|more| more.states.len() > known);
+            if progress == Progress::Stuck || left == 0 {
+                break more.map_or(search.generalizer.evidence, Evidence::new);
             }
-            search.drop_where(Generalizer::is_refuted);
+            if let Some(more) = more {
+                if !search.generalizer.resample(more) {
+                    break search.generalizer.evidence;
+                }
+                search.drop_where(Generalizer::is_refuted);
+            }
         };
     }
     Err(Error::Undecided.into())

@@ -107,6 +107,11 @@ impl<'a> Search<'a> {
             .collect()
     }
 
+    /// Whether nearly all lemmas so far have stayed. The proof is then large, and not going wrong.
+    pub(super) fn is_steady(&self) -> bool {
+        self.claims.iter().filter(|claim| claim.is_dropped).count() * 5 <= self.claims.len()
+    }
+
     pub(super) fn extent(&self) -> Extent {
         self.induction.extent().clone()
     }

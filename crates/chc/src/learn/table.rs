@@ -19,12 +19,18 @@ pub(super) struct Cube {
     pub(super) literals: Vec<Literal>,
 }
 
+/// A state that no sample shows, but that no lemma may exclude.
+pub(super) struct Pin {
+    pub(super) row: Row,
+    /// If not, it may be unreachable for a reason that no lemma states.
+    pub(super) is_initial: bool,
+}
+
 pub(super) struct Table {
     pub(super) vocabulary: Vocabulary,
     /// By the locations of the threads.
     rows: FxHashMap<Vec<LocationId>, Vec<Row>>,
-    /// States that no sample shows, but that no lemma may exclude.
-    pinned: FxHashMap<Vec<LocationId>, Vec<Row>>,
+    pinned: FxHashMap<Vec<LocationId>, Vec<Pin>>,
 }
 
 impl Table {
@@ -41,14 +47,28 @@ impl Table {
         self.rows.get(locations).map_or(&[], Vec::as_slice)
     }
 
-    pub(super) fn pin(&mut self, locations: Vec<LocationId>, row: Row) {
-        self.pinned.entry(locations).or_default().push(row);
+    pub(super) fn pin(&mut self, locations: Vec<LocationId>, pin: Pin) {
+        self.pinned.entry(locations).or_default().push(pin);
     }
 
     pub(super) fn is_pinned(&self, cube: &Cube) -> bool {
         let pinned =
             combinations(&cube.locations).into_iter().filter_map(|locations| self.pinned.get(&locations));
-        pinned.flatten().any(|row| cube.literals.iter().all(|&literal| self.holds(literal, row)))
+        pinned.flatten().any(|pin| cube.literals.iter().all(|&literal| self.holds(literal, &pin.row)))
+    }
+
+    /// Whether `literals` hold at `locations` in a pinned state, and in none that is known to be reachable.
+    pub(super) fn is_only_pinned(
+        &self,
+        locations: &[LocationId],
+        literals: &[Literal],
+        evidence: &mut Evidence,
+    ) -> bool {
+        let is_inside = |pin: &&Pin| literals.iter().all(|&literal| self.holds(literal, &pin.row));
+        let inside: Vec<&Pin> = self.pinned.get(locations).into_iter().flatten().filter(is_inside).collect();
+        !inside.is_empty()
+            && !inside.iter().any(|pin| pin.is_initial)
+            && evidence.find(&self.vocabulary, locations, literals).is_none()
     }
 
     /// Whether `literals` hold in some sample or pinned state with threads at `locations`. That row is kept.
@@ -62,7 +82,8 @@ impl Table {
         if self.rows(locations).iter().any(|row| is_inside(&row)) {
             return true;
         }
-        let pinned = self.pinned.get(locations).into_iter().flatten().find(is_inside).cloned();
+        let pinned =
+            self.pinned.get(locations).into_iter().flatten().map(|pin| &pin.row).find(is_inside).cloned();
         let Some(row) = pinned.or_else(|| evidence.find(&self.vocabulary, locations, literals)) else {
             return false;
         };

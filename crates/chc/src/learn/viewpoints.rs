@@ -5,7 +5,7 @@ use sleepify_program::{Program, ThreadKind, slot_of};
 use sleepify_proof::Kind;
 
 use super::counterexample::Counterexample;
-use super::evidence::MAX_THREADS;
+use super::evidence::{MAX_INDICES, MAX_THREADS};
 
 const MAX_VIEWPOINTS: usize = 200;
 
@@ -86,7 +86,7 @@ pub(super) fn for_cubes(program: &Program, found: &Counterexample, width: usize)
             };
             term.as_var().and_then(id_of).is_some_and(|slot| group.contains(&slot))
         };
-        for chosen in subsets(&indices, 2.min(width + 1 - group.len())) {
+        for chosen in subsets(&indices, MAX_INDICES.min(width + 1 - group.len())) {
             if !chosen.iter().any(|index| is_own_id(index.term)) {
                 let cost = for_threads + chosen.len() as u32;
                 viewpoints.push((Viewpoint { slots: group.clone(), indices: chosen }, cost));
@@ -117,7 +117,7 @@ pub(super) fn of_the_claim(found: &Counterexample) -> Vec<Viewpoint> {
         .into_iter()
         .flat_map(|group| with_swaps(group, |&slot| slots[slot].thread))
     {
-        for chosen in subsets(&indices, 2.min(MAX_THREADS - group.len()))
+        for chosen in subsets(&indices, MAX_INDICES.min(MAX_THREADS - group.len()))
             .into_iter()
             .flat_map(|chosen| with_swaps(chosen, |index| index.kind))
         {

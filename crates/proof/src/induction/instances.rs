@@ -19,6 +19,14 @@ fn has_bound_variable(term: Term) -> bool {
     term.contains(|part| matches!(part.op(), Op::Var(_)) && part.as_var().is_none())
 }
 
+/// The values that `term` chooses among: `a` and `b` for `if c then a else b`.
+fn branches(term: Term) -> Vec<Term> {
+    match (term.op(), term.args()) {
+        (Op::Ite, &[_, then, otherwise]) => [branches(then), branches(otherwise)].concat(),
+        _ => vec![term],
+    }
+}
+
 impl Induction<'_> {
     pub(super) fn fresh(&self, sort: Sort, scope: Scope) -> Var {
         // No variable of a program has a blank in its name.
@@ -142,7 +150,10 @@ impl Induction<'_> {
         involved: &[usize],
     ) -> BTreeMap<Kind, Vec<Term>> {
         let ids: Vec<Term> = involved.iter().filter_map(|&slot| self.id(slot)).collect();
-        let mut wanted = self.kinds.indices(preimage);
+        let mut wanted = Vec::new();
+        for (kind, index) in self.kinds.indices(preimage) {
+            wanted.extend(branches(index).into_iter().map(|branch| (kind, branch)));
+        }
         wanted.retain(|(_, index)| !has_bound_variable(*index) && !ids.contains(index));
         let mut unknowns: Vec<Var> = free.to_vec();
         unknowns.extend(preimage.vars().into_iter().filter(|var| var.is_choice()));
