@@ -26,6 +26,7 @@ mod lemmas;
 mod paths;
 mod portfolio;
 mod sampler;
+mod strides;
 
 pub use bugs::BugFinder;
 pub use lemmas::{Diagnosis, Gap, Observed, Standing};

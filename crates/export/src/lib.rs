@@ -25,6 +25,7 @@ mod invariant;
 mod lemmas;
 mod lines;
 mod model;
+mod sequential;
 mod spelling;
 mod ultimate;
 
@@ -34,4 +35,5 @@ pub use cubicle::cubicle;
 pub use dot::dot;
 pub use invariant::invariant_text;
 pub use lemmas::lemma_certificate;
+pub use sequential::sequential;
 pub use ultimate::ultimate;

@@ -34,5 +34,5 @@ pub use induction::{Cause, Extent, Induction, Slot, Violation};
 pub use kinds::{Kind, Kinds, Usage, address};
 pub use liveness::{live_locals, read_anywhere};
 pub use paths::{Paths, first_true, is_loop_free};
-pub use product::{Group, Product, Pruning, Schedule, fixed_values};
+pub use product::{Group, Product, Pruning, Schedule, Swaps, fixed_values};
 pub use shrink::Shrunk;

@@ -54,20 +54,30 @@ pub fn as_other(var: Var) -> Var {
     if var.is_global() { var } else { var.with_copy(OTHER) }
 }
 
+/// That every outcome of `ab` is an outcome of `ba`.
+fn covered(ab: &Action, ba: &Action) -> Term {
+    let agree = Term::all(ab.updates.iter().map(|(&var, value)| value.equals(ba.value(var))));
+    ab.guard.implies(ba.guard & agree)
+}
+
 impl Commutativity {
+    /// A formula that is valid only if `a; b` can always be replaced by `b; a`. The variables of `b` are
+    /// already [`as_other`].
+    pub fn claim(self, a: &Action, b: &Action) -> Term {
+        let (ab, ba) = (a.then(b), b.then(a));
+        let converse = if self == Self::Plain { ba.guard.implies(ab.guard) } else { Term::bool(true) };
+        covered(&ab, &ba) & converse
+    }
+
     /// A condition on the state before `a` under which `a; b` can be replaced by `b; a`.
     /// The variables of `b` are already [`as_other`], and `known` holds in every state.
     pub(crate) fn condition(self, a: &Action, b: &Action, known: Term) -> Term {
-        let (ab, ba) = (a.then(b), b.then(a));
-        let agree = Term::all(ab.updates.iter().map(|(&var, value)| value.equals(ba.value(var))));
-        let covered = ab.guard.implies(ba.guard & agree);
-        if self == Self::Plain {
-            return Term::bool(is_valid(known.implies(covered & ba.guard.implies(ab.guard))));
+        let claim = self.claim(a, b);
+        if claim.is_literal() || self != Self::Contextual {
+            return Term::bool(is_valid(known.implies(claim)));
         }
-        if covered.is_literal() || self == Self::Semi {
-            return Term::bool(is_valid(known.implies(covered)));
-        }
-        abduce(covered, known & a.guard, ab.updates.keys().any(|var| var.sort().is_map()))
+        let on_maps = a.updates.keys().chain(b.updates.keys()).any(|var| var.sort().is_map());
+        abduce(claim, known & a.guard, on_maps)
     }
 }
 

@@ -3,6 +3,8 @@
 use std::time::{Duration, Instant};
 
 use sleepify_chc::{Engine, Proof, Settings, Sleep, Verdict, verify};
+use sleepify_export::sequential;
+use sleepify_parser::Diagnostic;
 use sleepify_parser::ast::{Decl, DeclKind, File};
 use sleepify_printer::{Edits, wrap};
 use sleepify_program::outline::Outline;
@@ -15,7 +17,9 @@ use crate::failure::Result;
 use crate::input::Input;
 
 const WIDTH: usize = 110;
-const FIRST_TURN: Duration = Duration::from_millis(1500);
+const FIRST_TURN: Duration = Duration::from_secs(4);
+/// How long the file itself is tried where a product has proved it.
+const BRIEFLY: Duration = Duration::from_secs(2);
 const INDENT: &str = "    ";
 
 /// A file that `--engine none` accepts.
@@ -23,8 +27,25 @@ pub struct Annotated {
     pub text: String,
     /// The declarations at its end that are new.
     pub invariants: String,
-    /// Whether it is the instrumented template, and not the file itself.
-    pub is_template: bool,
+    pub form: Form,
+}
+
+/// What has been annotated.
+#[derive(Clone, PartialEq, Eq)]
+pub enum Form {
+    /// The file itself.
+    Source,
+    /// Its template for this order.
+    Template(Order),
+    /// The reduced product of its threads.
+    Product,
+}
+
+/// A way to prove a file again. Lemmas that are learnt afresh are the shortest.
+enum Turn {
+    Afresh,
+    WithHints,
+    AnyEngine,
 }
 
 /// Restates the proof of one file.
@@ -46,13 +67,44 @@ pub fn declarations(lemmas: &[Lemma], wording: &Wording) -> String {
     lemmas.iter().map(declaration).collect()
 }
 
+/// The forms to try for `proof` of `program`, best first.
+fn forms(program: &Program, proof: &Proof) -> Vec<Form> {
+    let strategy = &proof.strategy;
+    if strategy.product.is_some() {
+        return vec![Form::Source, Form::Product];
+    }
+    let is_reduced = strategy.sleep != Sleep::Unreduced;
+    let mut forms =
+        vec![if is_reduced { Form::Template(strategy.options.order.clone()) } else { Form::Source }];
+    for other in [Form::Source, Form::Template(Order::Sequential), Form::Template(Order::Rounds)] {
+        if program.synchronous_step().is_none() && !forms.contains(&other) {
+            forms.push(other);
+        }
+    }
+    forms
+}
+
+/// `input` with `invariants` at its end.
+fn appended(input: &Input, invariants: &str) -> String {
+    let gap = match (invariants.is_empty(), input.source.text().ends_with('\n')) {
+        (true, _) => "",
+        (false, true) => "\n",
+        (false, false) => "\n\n",
+    };
+    Edits::default().apply(&input.source)
+        + &format!("{gap}{invariants}").replace('\n', input.source.line_end())
+}
+
+fn time_until(deadline: Instant) -> Duration {
+    deadline.saturating_duration_since(Instant::now())
+}
+
 impl Annotator<'_> {
-    /// The settings for one of `parts` equal parts of the time that is left.
-    fn settings(&self, parts: u32) -> Settings {
+    fn settings(&self, engine: Option<Engine>, timeout: Duration) -> Settings {
         let mut settings = Settings::default();
         (settings.jobs, settings.memory, settings.counters) =
             (self.settings.jobs, self.settings.memory, self.settings.counters);
-        settings.timeout = self.deadline.saturating_duration_since(Instant::now()) / parts;
+        (settings.engine, settings.timeout) = (engine, timeout);
         // Invariants speak of every location of the threads as they are written.
         (settings.lemmas, settings.shrink, settings.refute, settings.sleep) =
             (true, false, false, Some(Sleep::Unreduced));
@@ -60,42 +112,32 @@ impl Annotator<'_> {
     }
 
     fn prove(&self, program: &Program, settings: &Settings) -> Option<Box<Proof>> {
-        if let Ok(Verdict::Safe(proof)) = verify(program, settings, self.z3, &mut |_| {}) {
-            Some(proof)
-        } else {
-            None
+        match verify(program, settings, self.z3, &mut |_| {}) {
+            Ok(Verdict::Safe(proof)) => Some(proof),
+            _ => None,
         }
     }
 
-    /// The file with invariants that prove it, or its template if `proof` has used a reduction.
+    /// The file with invariants that prove it, or the reduction of it that `proof` has needed.
     pub fn annotate(&self, program: &Program, outline: &Outline, proof: &Proof) -> Result<Option<Annotated>> {
-        let strategy = &proof.strategy;
-        let mut orders = vec![
-            Some(strategy.options.order.clone())
-                .filter(|_| strategy.sleep != Sleep::Unreduced && strategy.product.is_none()),
-        ];
-        if program.synchronous_step().is_none() {
-            let others = [None, Some(Order::Sequential), Some(Order::Rounds)];
-            orders.extend(others.into_iter().filter(|order| *order != orders[0]).collect::<Vec<_>>());
-        }
-        for (number, order) in orders.iter().enumerate() {
-            let parts = if number + 1 < orders.len() { 2 } else { 1 };
-            let annotated = match order {
-                None => self.restate(self.input, &self.threads.roles(), proof, parts)?,
-                Some(order) => {
-                    let Ok(reduction) =
-                        Reduction::new(program, &Options::new(order.clone(), strategy.options.commutativity))
-                    else {
-                        continue;
-                    };
-                    let (text, ReadBack::Same) =
-                        checked_template(&self.input.source, &self.input.file, outline, &reduction)
-                    else {
-                        continue;
-                    };
-                    self.restate(&self.input.derived(&text)?, &Roles::default(), proof, parts)?
-                        .map(|annotated| Annotated { is_template: true, ..annotated })
+        let forms = forms(program, proof);
+        for (number, form) in forms.iter().enumerate() {
+            let time = time_until(self.deadline) / if number + 1 < forms.len() { 2 } else { 1 };
+            let annotated = match form {
+                Form::Source if proof.strategy.product.is_some() => {
+                    self.restate(self.input, form, proof, time.min(BRIEFLY))?
                 }
+                Form::Source => self.restate(self.input, form, proof, time)?,
+                Form::Template(order) => {
+                    let options = Options::new(order.clone(), proof.strategy.options.commutativity);
+                    let Ok(reduction) = Reduction::new(program, &options) else { continue };
+                    let Input { source, file, .. } = self.input;
+                    let (text, ReadBack::Same) = checked_template(source, file, outline, &reduction) else {
+                        continue;
+                    };
+                    self.restate(&self.input.derived(&text)?, form, proof, time)?
+                }
+                Form::Product => self.product(proof)?,
             };
             if annotated.is_some() {
                 return Ok(annotated);
@@ -104,50 +146,69 @@ impl Annotator<'_> {
         Ok(None)
     }
 
-    /// Proves `input` again, as it is written, and appends the lemmas.
+    fn lower(&self, input: &Input, form: &Form) -> std::result::Result<(Program, Outline), Diagnostic> {
+        match form {
+            Form::Source => lower_in_dialect(&input.file, &self.threads.roles(), self.threads.dialect),
+            Form::Template(_) => lower_in_dialect(&input.file, &Roles::default(), self.threads.dialect),
+            Form::Product => lower(&input.file, &Roles::default()),
+        }
+    }
+
+    /// `input` with `invariants`, if `--engine none` accepts that.
+    fn checked(&self, input: &Input, invariants: String, form: &Form) -> Result<Option<Annotated>> {
+        let (text, settings) =
+            (appended(input, &invariants), self.settings(Some(Engine::None), time_until(self.deadline)));
+        let lowered = self.lower(&input.derived(&text)?, form);
+        let is_proved = lowered.is_ok_and(|(program, _)| self.prove(&program, &settings).is_some());
+        Ok(is_proved.then(|| Annotated { text, invariants, form: form.clone() }))
+    }
+
+    /// The lemmas of `proof`: as few as can be found, and in case those do not pass, all.
+    fn versions(&self, proof: &Proof) -> [Vec<Lemma>; 2] {
+        [
+            proof.shortest_lemmas(&self.settings(None, time_until(self.deadline) / 2), self.z3),
+            proof.as_lemmas(),
+        ]
+    }
+
+    fn product(&self, proof: &Proof) -> Result<Option<Annotated>> {
+        for lemmas in self.versions(proof) {
+            let [text, invariants] = sequential(proof.encoding.program(), &lemmas, &self.input.source);
+            if let Some(annotated) = self.checked(&self.input.derived(&text)?, invariants, &Form::Product)? {
+                return Ok(Some(annotated));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Proves `input` again within `time`, as it is written, and appends the lemmas.
     fn restate(
         &self,
         input: &Input,
-        roles: &Roles,
+        form: &Form,
         earlier: &Proof,
-        parts: u32,
+        time: Duration,
     ) -> Result<Option<Annotated>> {
-        let lowered = |input: &Input| lower_in_dialect(&input.file, roles, self.threads.dialect);
-        let (program, outline) = lowered(input).map_err(|error| input.internal_error(&error.message))?;
-        let mut settings = self.settings(parts);
-        let mut check = self.settings(parts);
-        check.engine = Some(Engine::None);
+        let end = Instant::now() + time;
+        let (program, outline) =
+            self.lower(input, form).map_err(|error| input.internal_error(&error.message))?;
         let names = SourceNames::new(&program, &outline);
         let wording = Wording::new(&program, &outline, &input.source, &names);
-        // Lemmas that are learnt afresh are the shortest, so that gets a brief first turn.
-        let turns = [
-            (Some(Engine::Learn), Vec::new(), 4),
-            (Some(Engine::Learn), earlier.as_hints(), 2),
-            (None, Vec::new(), 1),
-        ];
-        for (turn, (engine, hints, share)) in turns.into_iter().enumerate() {
-            (settings.engine, settings.hints, settings.timeout) =
-                (engine, hints, self.settings(share * parts).timeout);
-            if turn == 0 {
-                settings.timeout = settings.timeout.min(FIRST_TURN);
-            }
+        for turn in [Turn::Afresh, Turn::WithHints, Turn::AnyEngine] {
+            let settings = match turn {
+                Turn::Afresh => self.settings(Some(Engine::Learn), FIRST_TURN.min(time_until(end) / 4)),
+                Turn::WithHints if earlier.strategy.product.is_some() => continue,
+                Turn::WithHints => {
+                    let mut settings = self.settings(Some(Engine::Learn), time_until(end) / 2);
+                    settings.hints = earlier.hints_for(&program, &settings, self.z3);
+                    settings
+                }
+                Turn::AnyEngine => self.settings(None, time_until(end)),
+            };
             let Some(proof) = self.prove(&program, &settings) else { continue };
-            for lemmas in [proof.shortest_lemmas(&self.settings(2), self.z3), proof.as_lemmas()] {
-                let (source, invariants) = (input.source.text(), declarations(&lemmas, &wording));
-                let original = Edits::default().apply(&input.source);
-                let gap = if invariants.is_empty() {
-                    ""
-                } else if source.ends_with('\n') {
-                    "\n"
-                } else {
-                    "\n\n"
-                };
-                let text = original + &format!("{gap}{invariants}").replace('\n', input.source.line_end());
-                check.timeout = self.settings(1).timeout;
-                if lowered(&input.derived(&text)?)
-                    .is_ok_and(|(again, _)| self.prove(&again, &check).is_some())
-                {
-                    return Ok(Some(Annotated { text, invariants, is_template: false }));
+            for lemmas in self.versions(&proof) {
+                if let Some(annotated) = self.checked(input, declarations(&lemmas, &wording), form)? {
+                    return Ok(Some(annotated));
                 }
             }
         }

@@ -2,11 +2,12 @@
 
 use sleepify_logic::{Integer, Op, Term, Var};
 use sleepify_program::{LocationId, OTHER, Program, ThreadId, cells, in_slot, path};
+use sleepify_proof::Encoding;
 
 use super::bounds::{Bounds, small};
 use super::families::Families;
 use super::idioms::{equal_locals, first_reads, picked_cells, preference_atoms, sums, symbols};
-use sleepify_proof::Encoding;
+use crate::strides::{Stride, strides};
 
 const MAX_HINTS: usize = 400;
 const MAX_FLAG_TESTS: usize = 8;
@@ -122,6 +123,8 @@ impl Hints {
             families: Families::new(encoding),
         };
         extend(&mut hints.numbers, placed(&opaque, false));
+        let remainders = Vec::from_iter(strides(program).into_iter().map(Stride::remainder));
+        extend(&mut hints.numbers, placed(&remainders, false));
         extend(&mut hints.numbers, placed(&first_reads(encoding, &opaque), false));
 
         // A user's assertion or invariant is a candidate as a whole, too.

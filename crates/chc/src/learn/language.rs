@@ -9,6 +9,7 @@ use sleepify_proof::{Kind, Kinds, address};
 
 use super::quantities::{self, Quantity};
 use super::vocabulary::{Literal, Shape, Vocabulary, combinations, cost};
+use crate::strides::strides;
 
 /// Further reads are left out.
 const MAX_LEAVES: usize = 160;
@@ -108,6 +109,7 @@ impl Vocabulary {
         }
         vocabulary.add_comparisons_across(&values, language.kinds);
         vocabulary.add_quantities(language, &variables, &values);
+        vocabulary.add_strides(language);
         for leaf in 0..vocabulary.leaves.len() {
             let term = vocabulary.leaves[leaf].term;
             vocabulary.add_atom(term, if term.has_quantifier() { cost::UNUSUAL } else { cost::PLAIN });
@@ -197,6 +199,20 @@ impl Vocabulary {
         (variables, values)
     }
 
+    fn add_strides(&mut self, language: &Language) {
+        for stride in strides(language.program) {
+            let owners = (0..self.shape.threads.len())
+                .filter(|&slot| ThreadId::owning(stride.var) == Some(self.shape.threads[slot]));
+            let slots: Vec<usize> = if stride.var.is_global() { vec![0] } else { owners.collect() };
+            for slot in slots {
+                self.add_leaf(stride.remainder().rename(|var| in_slot(var, slot)), language);
+                for atom in stride.atoms() {
+                    self.add_atom(atom.rename(|var| in_slot(var, slot)), cost::PLAIN + 1);
+                }
+            }
+        }
+    }
+
     fn add_order(&mut self, a: Term, b: Term, cost: u8) {
         for atom in [a.at_most(b), b.at_most(a)] {
             self.add_atom(atom, cost);
@@ -223,11 +239,11 @@ impl Vocabulary {
                 self.add_atom(a.equals(constant), cost::PLAIN + u8::from(is_ordered));
                 self.add_order(a, constant, cost::PLAIN + if constant.is_literal() { 2 } else { 0 });
             }
-            if usage.is_counted {
+            if usage.is_counted && usage.has_origin() {
                 self.add_order(a, zero, cost::PLAIN + 1);
-            }
-            if usage.is_counted && a.as_var().is_some_and(Var::is_choice) {
-                self.add_atom(a.less(zero), cost::EQUATION + 1);
+                if a.as_var().is_some_and(Var::is_choice) {
+                    self.add_atom(a.less(zero), cost::EQUATION + 1);
+                }
             }
             for &b in terms[..at].iter().chain(&usage.moduli) {
                 self.add_atom(a.equals(b), cost::PLAIN);
@@ -289,7 +305,7 @@ impl Vocabulary {
             self.add_atom(term.at_most(zero), if is_quantified { cost::PLAIN - 1 } else { cost::UNUSUAL });
             return;
         };
-        let mut others = vec![zero, Term::int(1)];
+        let mut others = if kinds.usage(kind).has_origin() { vec![zero, Term::int(1)] } else { Vec::new() };
         others
             .extend(kinds.usage(kind).constants.iter().take(MAX_CONSTANTS).chain(&kinds.usage(kind).moduli));
         let is_ring = language.ring_size(kind).is_some();

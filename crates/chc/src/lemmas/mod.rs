@@ -3,6 +3,7 @@
 mod diagnosis;
 mod gap;
 mod minimize;
+mod unshrink;
 mod views;
 
 use std::rc::Rc;
@@ -17,6 +18,7 @@ pub(crate) use diagnosis::diagnose;
 pub use diagnosis::{Diagnosis, Standing};
 pub use gap::{Gap, Observed};
 pub(crate) use minimize::{minimize, sufficient_part};
+pub(crate) use unshrink::unshrink;
 pub(crate) use views::from_views;
 
 /// How many terms of one kind a quantifier is instantiated with: at first, and where that is not enough.

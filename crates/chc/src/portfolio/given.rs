@@ -3,8 +3,7 @@
 
 use std::time::Instant;
 
-use sleepify_logic::Term;
-use sleepify_program::{Ashcroft, Lemma, Program, ThreadId, in_slot};
+use sleepify_program::{Ashcroft, Lemma, Program};
 use sleepify_proof::{Checked, Encoding, Extent, GhostState, Kinds, Sleep, check_lemmas};
 use sleepify_rewrite::{Options, Reduction};
 use sleepify_smt::{Budget, Error, Result, Session, Z3};
@@ -125,22 +124,18 @@ impl Proof {
             .map_or_else(|| self.encoding.program().clone(), Reduction::instrumented)
     }
 
-    /// Like [`Self::as_lemmas`], with each claim limited to the locations that shrinking has left.
-    pub fn as_hints(&self) -> Vec<Lemma> {
-        let limited = |lemma: Lemma| {
-            let is_left = |(slot, &id): (usize, &ThreadId)| {
-                let mut left = self.encoding.program()[id].reachable();
-                left.sort_unstable();
-                id.is_at(&left).rename(|var| in_slot(var, slot))
-            };
-            let guard = Term::all(lemma.threads.iter().enumerate().map(is_left));
-            Lemma::new(lemma.threads, guard.implies(lemma.formula))
-        };
-        if self.strategy.product.is_some() {
-            Vec::new()
-        } else {
-            self.as_lemmas().into_iter().map(limited).collect()
+    /// What [`Self::shortest_lemmas`] suggest for `source`, the program before it was shrunk.
+    pub fn hints_for(&self, source: &Program, settings: &Settings, z3: &Z3) -> Vec<Lemma> {
+        let mut source = source.clone();
+        source.separate_entries();
+        let shrunk = self.encoding.program();
+        let sizes = |program: &Program| Vec::from_iter(program.threads.iter().map(|own| own.locations.len()));
+        if self.strategy.product.is_some() || sizes(shrunk) != sizes(&source) {
+            return Vec::new();
         }
+        let mut lemmas = self.shortest_lemmas(settings, z3);
+        lemmas.extend(shrunk.claims().into_iter().map(|(_, claim)| claim));
+        lemmas::unshrink(lemmas, shrunk, &source)
     }
 
     /// Like [`Self::as_lemmas`], with as few as the time of `settings` allows. Nothing has checked these.

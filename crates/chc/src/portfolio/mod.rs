@@ -3,10 +3,12 @@
 mod given;
 mod orders;
 mod plan;
+mod rebalance;
 mod scheduler;
 mod settings;
 mod subject;
 mod task;
+mod traits;
 mod vacuity;
 
 use std::sync::Arc;
@@ -118,7 +120,7 @@ pub fn verify(
         return Ok(Verdict::Failed(error));
     }
     let task = Arc::new(Task::new(program.clone(), shrunk, settings.clone(), z3.clone(), budget.clone()));
-    let verdict = scheduler::run(&task, &attempts, observer);
+    let verdict = scheduler::run(&task, attempts, observer);
     budget.cancel();
     Ok(match verdict {
         Verdict::Unknown(reason) if settings.diagnose => {

@@ -4,11 +4,12 @@
 //! sleep flags, multiplies its work, and so halves its first share. From then on evidence decides.
 
 use sleepify_parser::Diagnostic;
-use sleepify_program::{Program, Thread, cells, path};
-use sleepify_proof::{Encoding, GhostState, Sleep, is_loop_free};
+use sleepify_program::Program;
+use sleepify_proof::{Encoding, GhostState, Schedule, Sleep, is_loop_free};
 use sleepify_rewrite::{Options, Order, Reduction};
 use sleepify_smt::HornSolver;
 
+use super::traits::{folds_input, has_waiting_loop, is_reactive, writes_cells};
 use super::{Attempt, Engine, Interleaving, Settings, Strategy, orders};
 use crate::BugFinder;
 
@@ -33,18 +34,33 @@ struct Plan<'a> {
     planned: Vec<Planned>,
 }
 
-/// Whether a step writes a cell that has integer indices.
-fn writes_cells(program: &Program) -> bool {
-    let updates =
-        program.steps().flat_map(|step| &step.action.updates).filter(|(var, _)| var.sort().is_map());
-    cells(updates.map(|(_, &value)| value)).into_iter().any(|cell| path(cell).is_some())
+fn product_halvings(program: &Program, engine: Engine, contextual: bool) -> usize {
+    usize::from(contextual != has_waiting_loop(program)) + 2 * usize::from(engine != Engine::Grow)
 }
 
-/// Whether no thread that has a loop ever ends. Such threads compute no result, so there is little to gain
-/// from aligning their loops.
-fn is_reactive(program: &Program) -> bool {
-    let ends = |thread: &Thread| thread.reachable().into_iter().any(|at| thread[at].is_final);
-    program.threads.iter().all(|thread| thread.back_edges().is_empty() || !ends(thread))
+impl Planned {
+    /// With `halvings` of the full share.
+    fn new(attempt: Attempt, halvings: usize) -> Self {
+        Self { attempt, share: 0.5f64.powi(halvings as i32) }
+    }
+}
+
+/// The attempts on products among `known`, with `schedule` as their order, unless they are known too.
+pub(super) fn with_order(program: &Program, known: &[&Attempt], schedule: &Schedule) -> Vec<Planned> {
+    let mut planned: Vec<Planned> = Vec::new();
+    for attempt in known {
+        let Attempt::Prove(strategy @ Strategy { product: Some(Interleaving { contextual, .. }), .. }) =
+            attempt
+        else {
+            continue;
+        };
+        let product = Some(Interleaving { schedule: schedule.clone(), contextual: *contextual });
+        let attempt = Attempt::Prove(Strategy { product, ..strategy.clone() });
+        if !known.contains(&&attempt) && planned.iter().all(|other| other.attempt != attempt) {
+            planned.push(Planned::new(attempt, product_halvings(program, strategy.engine, *contextual)));
+        }
+    }
+    planned
 }
 
 impl Plan<'_> {
@@ -55,7 +71,7 @@ impl Plan<'_> {
             Attempt::Refute(_) => self.settings.refute,
         };
         if is_wanted && self.planned.iter().all(|known| known.attempt != attempt) {
-            self.planned.push(Planned { attempt, share: 0.5f64.powi(halvings as i32) });
+            self.planned.push(Planned::new(attempt, halvings));
         }
     }
 
@@ -119,6 +135,8 @@ impl Plan<'_> {
                     let for_order = match order {
                         Some(Order::Sequential) if !self.program.has_templates() => 0,
                         Some(Order::Rounds) if !self.program.has_templates() => 3,
+                        Some(Order::Rounds) if folds_input(self.program) => 0,
+                        _ if folds_input(self.program) => for_order + 2,
                         _ => for_order,
                     };
                     let halvings = for_width + for_order + for_ghosts + for_rivalry;
@@ -161,10 +179,7 @@ impl Plan<'_> {
         for (rank, schedule) in orders::schedules(self.program).into_iter().enumerate() {
             for contextual in [false, true] {
                 for &engine in engines {
-                    let halvings = base
-                        + rank.min(3)
-                        + usize::from(contextual)
-                        + 2 * usize::from(engine == Engine::Horn);
+                    let halvings = base + rank.min(3) + product_halvings(self.program, engine, contextual);
                     self.add_product(
                         engine,
                         Interleaving { schedule: schedule.clone(), contextual },
@@ -223,14 +238,15 @@ pub(super) fn attempts(
     let keeps_threads = !settings.shrink || !settings.products || settings.order.is_some() || wants_reduction;
     let has_products = !program.has_templates() && (!keeps_threads || engine == Some(Engine::Paths));
     if has_products {
-        let engines = [(Engine::Learn, may_learn), (Engine::Grow, true), (Engine::Horn, fits_horn.is_ok())];
+        let engines = [(Engine::Grow, true), (Engine::Learn, may_learn), (Engine::Horn, fits_horn.is_ok())];
         plan.add_products(&Vec::from_iter(
             engines.into_iter().filter(|(_, fits)| *fits).map(|(engine, _)| engine),
         ));
     }
     // What the threads as they are start with: for lemmas, and for views.
     let (for_lemmas, for_views) = match has_products {
-        false => (0, 1),
+        false if folds_input(program) => (1, 0),
+        false => (0, 2),
         true if is_reactive(program) && !is_loop_free(program) => (0, 0),
         true => (2, 3),
     };

@@ -8,9 +8,10 @@ use std::sync::Arc;
 use std::sync::mpsc::{Sender, channel};
 use std::time::{Duration, Instant};
 
+use sleepify_proof::Schedule;
 use sleepify_smt::{Budget, Error, own_memory};
 
-use super::plan::Planned;
+use super::plan::{self, Planned};
 use super::task::{Outcome, Readiness, Task};
 use super::{Attempt, Event, Reason, Verdict};
 use crate::engine::Evidence;
@@ -18,6 +19,8 @@ use crate::engine::Evidence;
 const TICK: Duration = Duration::from_millis(5);
 /// An attempt counts as having run this many seconds already, so that small shares also start late.
 const HEAD_START: f64 = 0.03;
+/// An attempt that runs keeps its core for about this many seconds more than is fair, since pausing takes time.
+const SLICE: f64 = 0.01;
 /// What a setback does to an attempt's share of the time to come, and the least that is left.
 const SETBACK: f64 = 0.5;
 const LEAST_SHARE: f64 = 1.0 / 64.0;
@@ -36,25 +39,30 @@ const OUT_OF_MEMORY: &str = "dropped for lack of memory";
 enum Message {
     Ready(sleepify_smt::Result<Readiness>),
     Evidence(usize, Evidence),
+    /// The order of this attempt's product has led to a better one.
+    Order(usize, Schedule),
     Ended(usize, Outcome),
 }
 
-struct Runner<'a> {
-    attempt: &'a Attempt,
+struct Runner {
+    attempt: Attempt,
     share: f64,
     budget: Budget,
     spent: Duration,
+    /// What it had spent at the last setback that counted.
+    last_setback: Duration,
     /// The time it has had, divided by its share at the time.
     debt: f64,
     /// What its solvers held when it last ran.
     solver_memory: u64,
     started: bool,
+    is_running: bool,
     outcome: Option<Outcome>,
 }
 
 struct Scheduler<'a> {
     task: &'a Arc<Task>,
-    runners: Vec<Runner<'a>>,
+    runners: Vec<Runner>,
     sender: Sender<Message>,
     observer: &'a mut dyn FnMut(Event),
     /// The part of the memory that is in use.
@@ -67,9 +75,40 @@ fn spawn(work: impl FnOnce() + Send + 'static) -> Result<(), Error> {
     thread.map(drop).map_err(|error| Error::Failed(format!("cannot start a thread: {error}")))
 }
 
-impl Runner<'_> {
+impl Runner {
+    /// It joins when the others have a debt of `debt`.
+    fn new(Planned { attempt, share }: Planned, budget: &Budget, debt: f64) -> Self {
+        Self {
+            attempt,
+            share,
+            budget: budget.unpausable(),
+            spent: Duration::ZERO,
+            last_setback: Duration::ZERO,
+            debt: debt + HEAD_START / share,
+            solver_memory: 0,
+            started: false,
+            is_running: false,
+            outcome: None,
+        }
+    }
+
     fn is_prover(&self) -> bool {
         matches!(self.attempt, Attempt::Prove(_))
+    }
+
+    /// A setback counts only if the attempt has doubled its time since the last, so quick rounds cost little.
+    fn weigh(&mut self, evidence: Evidence) {
+        if evidence == Evidence::Success {
+            self.share = SUCCESS;
+        } else if self.spent >= 2 * self.last_setback {
+            self.share = (self.share * SETBACK).max(self.share.min(LEAST_SHARE));
+            self.last_setback = self.spent;
+        }
+    }
+
+    /// The lower, the sooner it runs.
+    fn rank(&self) -> f64 {
+        if self.is_running { self.debt - SLICE / self.share } else { self.debt }
     }
 
     fn is_alive(&self) -> bool {
@@ -82,6 +121,7 @@ impl Scheduler<'_> {
     fn resume(&mut self, at: usize) {
         let runner = &mut self.runners[at];
         runner.budget.set_paused(false);
+        runner.is_running = true;
         if std::mem::replace(&mut runner.started, true) {
             return;
         }
@@ -89,8 +129,20 @@ impl Scheduler<'_> {
         let sender = self.sender.clone();
         // The receiver is gone once there is a verdict.
         let work = move || {
-            let outcome = task
-                .attempt(&attempt, &budget, &|evidence| drop(sender.send(Message::Evidence(at, evidence))));
+            let look_for_an_order = || {
+                if let Some(schedule) = task.next_order(&attempt, &budget) {
+                    drop(sender.send(Message::Order(at, schedule)));
+                }
+            };
+            let outcome = task.attempt(&attempt, &budget, &|evidence| {
+                if evidence == Evidence::Setback {
+                    look_for_an_order();
+                }
+                drop(sender.send(Message::Evidence(at, evidence)));
+            });
+            if matches!(outcome, Outcome::Exhausted(_)) {
+                look_for_an_order();
+            }
             drop(sender.send(Message::Ended(at, outcome)));
         };
         runner.outcome = spawn(work).err().map(Outcome::Failed);
@@ -102,15 +154,16 @@ impl Scheduler<'_> {
         let is_eligible = |runner: &Runner| runner.outcome.is_none() && (runner.started || has_room);
         let mut running: Vec<usize> =
             (0..self.runners.len()).filter(|&at| is_eligible(&self.runners[at])).collect();
-        running.sort_by(|&a, &b| self.runners[a].debt.total_cmp(&self.runners[b].debt));
+        running.sort_by(|&a, &b| self.runners[a].rank().total_cmp(&self.runners[b].rank()));
         for at in running.split_off(self.task.settings.jobs.max(1).min(running.len())) {
             self.runners[at].budget.set_paused(true);
+            self.runners[at].is_running = false;
         }
         for &at in &running {
             self.resume(at);
         }
         (self.observer)(Event::Running(
-            &running.iter().map(|&at| self.runners[at].attempt).collect::<Vec<_>>(),
+            &running.iter().map(|&at| &self.runners[at].attempt).collect::<Vec<_>>(),
         ));
         running
     }
@@ -118,9 +171,18 @@ impl Scheduler<'_> {
     fn end(&mut self, at: usize, outcome: Outcome) {
         let runner = &mut self.runners[at];
         if runner.outcome.is_none() {
-            (self.observer)(Event::Ended(runner.attempt, runner.spent, &describe(&outcome)));
+            (self.observer)(Event::Ended(&runner.attempt, runner.spent, &describe(&outcome)));
             (runner.outcome, runner.solver_memory) = (Some(outcome), 0);
             runner.budget.cancel();
+        }
+    }
+
+    /// Adds attempts on `schedule`, which the failure of an attempt has suggested.
+    fn add_order(&mut self, failed: usize, schedule: &Schedule) {
+        let known: Vec<&Attempt> = self.runners.iter().map(|runner| &runner.attempt).collect();
+        let debt = self.runners[failed].debt;
+        for planned in plan::with_order(self.task.program(), &known, schedule) {
+            self.runners.push(Runner::new(planned, &self.task.budget, debt));
         }
     }
 
@@ -169,17 +231,8 @@ impl Scheduler<'_> {
     }
 }
 
-pub(super) fn run(task: &Arc<Task>, planned: &[Planned], observer: &mut dyn FnMut(Event)) -> Verdict {
-    let runners = planned.iter().map(|Planned { attempt, share }| Runner {
-        attempt,
-        share: *share,
-        budget: task.budget.unpausable(),
-        spent: Duration::ZERO,
-        debt: HEAD_START / share,
-        solver_memory: 0,
-        started: false,
-        outcome: None,
-    });
+pub(super) fn run(task: &Arc<Task>, planned: Vec<Planned>, observer: &mut dyn FnMut(Event)) -> Verdict {
+    let runners = planned.into_iter().map(|planned| Runner::new(planned, &task.budget, 0.0));
     let (sender, messages) = channel();
     let (shared, ready) = (Arc::clone(task), sender.clone());
     if let Err(error) = spawn(move || drop(ready.send(Message::Ready(shared.prepare())))) {
@@ -215,14 +268,8 @@ pub(super) fn run(task: &Arc<Task>, planned: &[Planned], observer: &mut dyn FnMu
                     Err(error) => verdict = Some(Verdict::Failed(error)),
                 }
             }
-            Ok(Message::Evidence(at, evidence)) => {
-                let share = &mut scheduler.runners[at].share;
-                *share = if evidence == Evidence::Success {
-                    SUCCESS
-                } else {
-                    (*share * SETBACK).max(share.min(LEAST_SHARE))
-                };
-            }
+            Ok(Message::Evidence(at, evidence)) => scheduler.runners[at].weigh(evidence),
+            Ok(Message::Order(at, schedule)) => scheduler.add_order(at, &schedule),
             Ok(Message::Ended(at, Outcome::Decided(decided))) => {
                 let what = if matches!(decided, Verdict::Safe(_)) { "proved" } else { "found a failing run" };
                 scheduler.end(at, Outcome::Exhausted(what.to_owned()));
@@ -262,7 +309,7 @@ fn describe(outcome: &Outcome) -> String {
 fn without_verdict(runners: &[Runner]) -> Verdict {
     let (mut widths, mut doubts, mut failure, mut is_unfinished) = (Vec::new(), Vec::new(), None, false);
     for runner in runners {
-        let Attempt::Prove(strategy) = runner.attempt else { continue };
+        let Attempt::Prove(strategy) = &runner.attempt else { continue };
         match &runner.outcome {
             None | Some(Outcome::Failed(Error::Stopped)) => is_unfinished = true,
             Some(Outcome::Failed(error)) => failure = Some(error.clone()),

@@ -3,9 +3,9 @@
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use sleepify_program::Program;
-use sleepify_proof::{Product, Pruning, Suspect};
+use sleepify_proof::{Product, Pruning, Suspect, Swaps};
 use sleepify_rewrite::{Commutativity, Options, Order, Reduction};
-use sleepify_smt::Budget;
+use sleepify_smt::{Budget, Z3};
 
 use super::Interleaving;
 use crate::sampler::Sampler;
@@ -50,14 +50,19 @@ pub(super) struct Subjects {
     commutativity: Commutativity,
     /// Has the table of commutativity conditions, which all orders share.
     sequential: OnceLock<Result<Reduction, String>>,
+    swaps: OnceLock<Swaps>,
+    z3: Z3,
+    /// For what several attempts may wait for, and so is never paused.
+    budget: Budget,
     built: Mutex<Vec<(Form, Arc<OnceLock<Built>>)>>,
 }
 
 impl Subjects {
-    pub(super) fn new(shrunk: &Program, commutativity: Commutativity) -> Self {
+    pub(super) fn new(shrunk: &Program, commutativity: Commutativity, z3: &Z3, budget: &Budget) -> Self {
         let mut program = shrunk.clone();
         program.separate_entries();
-        Self { program, commutativity, sequential: OnceLock::new(), built: Mutex::default() }
+        let (sequential, swaps, built) = Default::default();
+        Self { program, commutativity, sequential, swaps, z3: z3.clone(), budget: budget.clone(), built }
     }
 
     pub(super) fn program(&self) -> &Program {
@@ -102,7 +107,10 @@ impl Subjects {
             }
             Form::Product { interleaving: Interleaving { schedule, contextual }, is_reduced } => {
                 let reduction = is_reduced.then(|| self.sequential()).transpose()?;
-                let pruning = Pruning { reduction, schedule, contextual: *contextual };
+                // Without the solver's answers, the product is only larger.
+                let ask = |reduction| Swaps::new(reduction, &self.z3, &self.budget).unwrap_or_default();
+                let swaps = self.swaps.get_or_init(|| self.sequential().map(ask).unwrap_or_default());
+                let pruning = Pruning { reduction, swaps, schedule, contextual: *contextual };
                 let product = Product::new(&self.program, pruning, &|| budget.check().is_ok());
                 let product = product.ok_or("the product is too large")?;
                 if *contextual && !product.has_conditions {

@@ -4,12 +4,12 @@ use std::sync::{Mutex, OnceLock, PoisonError};
 
 use sleepify_program::{Ashcroft, Lemma, Program};
 use sleepify_proof::{
-    Bug, Checked, Encoding, Extent, Kinds, Shrunk, Sleep, Suspect, check_in, check_lemmas, confirm,
+    Bug, Checked, Encoding, Extent, Kinds, Schedule, Shrunk, Sleep, Suspect, check_in, check_lemmas, confirm,
 };
 use sleepify_smt::{Budget, Error, Session, Yices, Z3};
 
 use super::subject::{Form, Subject, Subjects};
-use super::{Attempt, Engine, Proof, Settings, Strategy, Verdict};
+use super::{Attempt, Engine, Interleaving, Proof, Settings, Strategy, Verdict, rebalance};
 use crate::engine::{self, Context, Evidence, Found, Halt};
 use crate::lemmas::BREADTHS;
 use crate::{grow, horn, learn, paths};
@@ -43,6 +43,7 @@ pub(super) struct Task {
     spare_z3: Mutex<Option<Session>>,
     /// The latest lemmas about the threads as they are, proved or not.
     lemmas: Mutex<Vec<Lemma>>,
+    failed_orders: Mutex<Vec<Schedule>>,
 }
 
 /// Whether the initial conditions of `program` contradict each other. `solver` is left as it was.
@@ -78,7 +79,7 @@ impl Strategy {
 
 impl Task {
     pub(super) fn new(source: Program, shrunk: Shrunk, settings: Settings, z3: Z3, budget: Budget) -> Self {
-        let subjects = Subjects::new(shrunk.program(), settings.commutativity);
+        let subjects = Subjects::new(shrunk.program(), settings.commutativity, &z3, &budget);
         Self {
             source,
             shrunk,
@@ -89,6 +90,7 @@ impl Task {
             yices: OnceLock::new(),
             spare_z3: Mutex::default(),
             lemmas: Mutex::default(),
+            failed_orders: Mutex::default(),
         }
     }
 
@@ -180,6 +182,22 @@ impl Task {
             Halt::Solver(error @ Error::Undecided) => Outcome::Inconclusive(error.to_string()),
             Halt::Solver(error) => Outcome::Failed(error),
         })
+    }
+
+    /// The order to try now that `attempt` is not getting on. Each way to count iterations is measured once.
+    pub(super) fn next_order(&self, attempt: &Attempt, budget: &Budget) -> Option<Schedule> {
+        let Attempt::Prove(Strategy { product: Some(Interleaving { schedule, .. }), .. }) = attempt else {
+            return None;
+        };
+        let mut failed = self.failed_orders.lock().unwrap_or_else(PoisonError::into_inner);
+        if schedule.groups.len() < 2
+            || failed.iter().any(|known| known.ends_iteration == schedule.ends_iteration)
+        {
+            return None;
+        }
+        failed.push(schedule.clone());
+        drop(failed);
+        rebalance::after(schedule, self.program(), &mut Session::for_search(&self.z3, self.yices(), budget))
     }
 
     fn prove(&self, strategy: &Strategy, subject: &Subject, context: &Context) -> engine::Result<Outcome> {

@@ -11,9 +11,9 @@
 mod control;
 mod prospects;
 mod schedule;
+mod swaps;
 
 use std::cell::{Cell, RefCell};
-use std::collections::BTreeSet;
 
 use rustc_hash::FxHashMap;
 use sleepify_logic::{Substitution, Term, Var};
@@ -26,6 +26,7 @@ use crate::{Shrunk, Suspect};
 pub use control::fixed_values;
 use schedule::Turn;
 pub use schedule::{Group, Schedule};
+pub use swaps::Swaps;
 
 /// Larger products are not built.
 const MAX_LOCATIONS: usize = 20_000;
@@ -56,6 +57,8 @@ struct Obligation {
 pub struct Pruning<'a> {
     /// Which steps commute; without it, the product is not reduced.
     pub reduction: Option<&'a Reduction>,
+    /// Which further steps of that reduction commute.
+    pub swaps: &'a Swaps,
     /// Which thread goes first.
     pub schedule: &'a Schedule,
     /// Whether steps are split by the conditions under which they commute. If not, only those that
@@ -90,8 +93,6 @@ struct Builder<'a> {
     pruning: Pruning<'a>,
     /// Each step, with other threads' locals named as their owners name them.
     actions: Vec<Vec<Action>>,
-    /// For each thread, the steps that close a loop.
-    closing: Vec<BTreeSet<StepId>>,
     conditions: RefCell<FxHashMap<(ThreadStep, ThreadId, LocationId), Term>>,
     has_split: Cell<bool>,
 }
@@ -112,29 +113,29 @@ impl<'a> Builder<'a> {
             };
             actions.push(thread.steps.iter().map(owned).collect());
         }
-        let closing =
-            program.threads.iter().map(|thread| thread.back_edges().into_iter().collect()).collect();
-        Self {
-            program,
-            pruning,
-            actions,
-            closing,
-            conditions: RefCell::default(),
-            has_split: Cell::default(),
-        }
+        Self { program, pruning, actions, conditions: RefCell::default(), has_split: Cell::default() }
     }
 
     /// When a thread at `at` can sleep through `running`.
     fn commutes(&self, running: ThreadStep, other: ThreadId, at: LocationId) -> Term {
         let Some(reduction) = self.pruning.reduction else { return Term::bool(false) };
-        let compute = || reduction.condition_at(running, other, at).rename(as_owned);
+        let compute = || {
+            let next = self.program[other][at].steps.iter().map(|&step| (other, step));
+            let (swapped, rest): (Vec<_>, Vec<_>) =
+                next.partition(|&step| self.pruning.swaps.has(running, step));
+            let condition = match swapped.is_empty() {
+                true => reduction.condition_at(running, other, at),
+                false => Term::all(rest.into_iter().map(|step| reduction.condition(running, step))),
+            };
+            condition.rename(as_owned)
+        };
         *self.conditions.borrow_mut().entry((running, other, at)).or_insert_with(compute)
     }
 
     /// Threads outside their loops go first, so that all loops start together.
     fn preference(&self, state: &State, in_loop: &[Vec<bool>]) -> Vec<ThreadId> {
         let mut order = self.pruning.schedule.preference(state.turn, self.program.threads.len());
-        if self.pruning.schedule.0.len() > 1 {
+        if self.pruning.schedule.groups.len() > 1 {
             order.sort_by_key(|thread| in_loop[thread.0][state.at[thread.0].0]);
         }
         order
@@ -150,7 +151,7 @@ impl<'a> Builder<'a> {
             values.insert(*var, value.substitute(&state.control));
         }
         next.at[mover.0] = self.program[mover][step.1].to;
-        if self.closing[mover.0].contains(&step.1) {
+        if self.pruning.schedule.ends_iteration.contains(&step) {
             next.turn = self.pruning.schedule.after_iteration(state.turn, mover);
         }
         let mut undecided = Vec::new();

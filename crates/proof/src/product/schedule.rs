@@ -1,8 +1,9 @@
 //! Which thread a product prefers, as turns go round.
 
+use std::collections::BTreeSet;
 use std::fmt;
 
-use sleepify_program::ThreadId;
+use sleepify_program::{Program, StepId, ThreadId};
 
 /// Threads that share their turns. Among them, the first that can move is preferred.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -16,7 +17,12 @@ pub struct Group {
 /// A preference order for a fixed set of threads. The turn passes from group to group on the back
 /// edges of loops, which is lockstep with no counter. With one group, threads run one after another.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Schedule(pub Vec<Group>);
+pub struct Schedule {
+    /// In the order of their turns.
+    pub groups: Vec<Group>,
+    /// The steps that count as going round a loop.
+    pub ends_iteration: BTreeSet<(ThreadId, StepId)>,
+}
 
 /// Whose turn it is.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -26,9 +32,15 @@ pub(super) struct Turn {
 }
 
 impl Schedule {
+    /// The schedule in which every back edge of `program` ends an iteration.
+    pub fn new(program: &Program, groups: Vec<Group>) -> Self {
+        let own = |id: ThreadId| program[id].back_edges().into_iter().map(move |step| (id, step));
+        Self { groups, ends_iteration: program.thread_ids().flat_map(own).collect() }
+    }
+
     /// The threads in the order of preference. One that is in no group comes last.
     pub(super) fn preference(&self, turn: Turn, threads: usize) -> Vec<ThreadId> {
-        let groups = self.0.iter().cycle().skip(turn.group).take(self.0.len());
+        let groups = self.groups.iter().cycle().skip(turn.group).take(self.groups.len());
         let mut order = Vec::new();
         for thread in groups.flat_map(|group| group.threads.iter().copied()).chain((0..threads).map(ThreadId))
         {
@@ -41,14 +53,14 @@ impl Schedule {
 
     /// The turn after `thread` has gone round a loop.
     pub(super) fn after_iteration(&self, turn: Turn, thread: ThreadId) -> Turn {
-        let Some(group) = self.0.iter().position(|group| group.threads.contains(&thread)) else {
+        let Some(group) = self.groups.iter().position(|group| group.threads.contains(&thread)) else {
             return turn;
         };
         let iterations = 1 + if group == turn.group { turn.iterations } else { 0 };
-        if iterations < self.0[group].iterations {
+        if iterations < self.groups[group].iterations {
             Turn { group, iterations }
         } else {
-            Turn { group: (group + 1) % self.0.len(), iterations: 0 }
+            Turn { group: (group + 1) % self.groups.len(), iterations: 0 }
         }
     }
 }
@@ -60,6 +72,6 @@ impl fmt::Display for Schedule {
             let times = if group.iterations > 1 { format!("*{}", group.iterations) } else { String::new() };
             threads.join(",") + &times
         };
-        f.write_str(&self.0.iter().map(group).collect::<Vec<_>>().join("|"))
+        f.write_str(&self.groups.iter().map(group).collect::<Vec<_>>().join("|"))
     }
 }

@@ -40,6 +40,7 @@ pub(super) fn merge_local_steps(program: &mut Program, trails: &mut [Trail]) {
                 }
             }
         }
+        merger.drop_idle_steps();
         merger.drop_unused_steps();
     }
 }
@@ -165,6 +166,16 @@ impl<'a> Merger<'a> {
             self.trail.assertions[from.0].push(parts);
         }
         Some(())
+    }
+
+    /// A step that changes nothing and leads back to where it was, as in a busy wait, reaches no new state.
+    fn drop_idle_steps(&mut self) {
+        let Thread { locations, steps, .. } = &mut *self.thread;
+        for (at, location) in locations.iter_mut().enumerate() {
+            location
+                .steps
+                .retain(|step| steps[step.0].to.0 != at || !steps[step.0].action.updates.is_empty());
+        }
     }
 
     fn drop_unused_steps(self) {

@@ -10,7 +10,7 @@ use sleepify_program::{Program, Wording};
 use sleepify_rewrite::SourceNames;
 use sleepify_smt::Z3;
 
-use crate::annotate::{Annotator, declarations};
+use crate::annotate::{Annotator, Form, declarations};
 use crate::args::{CertificateFormat, Verify};
 use crate::diagnosis::Explanation;
 use crate::failure::{Exit, Failure, Result};
@@ -163,15 +163,20 @@ fn state(
     let input = annotator.input;
     let text = match (annotator.annotate(program, outline, proof)?, &args.annotate) {
         (Some(annotated), path) => {
-            if annotated.is_template {
-                output::note(
-                    "note: the proof needs the reduction, so its invariants are those of the instrumented template",
-                );
+            let what = match annotated.form {
+                Form::Source => None,
+                Form::Template(_) => Some("instrumented template"),
+                Form::Product => Some("reduced product of the threads"),
+            };
+            if let Some(what) = what {
+                output::note(&format!(
+                    "note: the proof needs the reduction, so its invariants are those of the {what}"
+                ));
             }
             if let Some(path) = path {
                 output::write(Some(path), input.encode(annotated.text))?;
             }
-            let own = program.invariants.iter().filter(|_| !annotated.is_template);
+            let own = program.invariants.iter().filter(|_| what.is_none());
             own.map(|invariant| format!("{}\n", invariant.span.of(input.source.text()))).collect::<String>()
                 + &annotated.invariants
         }

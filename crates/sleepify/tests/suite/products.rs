@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use sleepify_parser::Span;
 use sleepify_program::{Program, ThreadId};
-use sleepify_proof::{Group, Paths, Product, Pruning, Schedule};
+use sleepify_proof::{Group, Paths, Product, Pruning, Schedule, Swaps};
 use sleepify_rewrite::{Options, Order, Reduction};
 use sleepify_smt::{Budget, Session};
 
@@ -24,23 +24,29 @@ fn random_schedule(program: &Program, rng: &mut fastrand::Rng) -> Schedule {
     let groups = threads
         .chunks(rng.usize(1..=3))
         .map(|threads| Group { threads: threads.to_vec(), iterations: rng.usize(1..=2) });
-    Schedule(groups.collect())
+    Schedule::new(program, groups.collect())
 }
 
 #[test]
 fn no_order_or_pruning_loses_or_adds_a_failure() {
-    let (mut failing, mut pruned) = (0, 0);
+    let (mut failing, mut pruned, mut swapped) = (0, 0, 0);
+    let budget = Budget::of(std::time::Duration::from_secs(36_000));
     for seed in seeds(400) {
         let (text, mut rng) = (algorithms::fixed_threads(seed), fastrand::Rng::with_seed(seed));
         let threads = program(&text);
         let (expected, schedule) = (failures(&threads), random_schedule(&threads, &mut rng));
         let reduction =
             Reduction::new(&threads, &Options::new(Order::Sequential, NOTIONS[rng.usize(..3)])).unwrap();
+        let swaps = Swaps::new(&reduction, &z3(), &budget).unwrap();
+        swapped += usize::from(swaps != Swaps::default());
         let sizes = [(None, false), (Some(&reduction), false), (Some(&reduction), true)].map(
             |(reduction, contextual)| {
-                let product =
-                    Product::new(&threads, Pruning { reduction, schedule: &schedule, contextual }, &|| true)
-                        .unwrap();
+                let product = Product::new(
+                    &threads,
+                    Pruning { reduction, swaps: &swaps, schedule: &schedule, contextual },
+                    &|| true,
+                )
+                .unwrap();
                 assert_eq!(failures(product.program()), expected, "seed {seed}, {schedule}:\n{text}");
                 product.program().threads[0].locations.len()
             },
@@ -48,7 +54,10 @@ fn no_order_or_pruning_loses_or_adds_a_failure() {
         failing += usize::from(!expected.is_empty());
         pruned += usize::from(sizes[1] < sizes[0]);
     }
-    assert!(failing >= 20 && pruned >= 40, "{failing} fail, {pruned} are pruned");
+    assert!(
+        failing >= 20 && pruned >= 40 && swapped >= 3,
+        "{failing} fail, {pruned} are pruned, {swapped} swap"
+    );
 }
 
 #[test]
@@ -58,10 +67,15 @@ fn one_query_decides_a_product_without_loops() {
     for text in seeds(800).map(algorithms::fixed_threads).filter(|text| !text.contains("while")) {
         let threads = program(&text);
         let (reduction, schedule) =
-            (Reduction::new(&threads, &Options::default()).unwrap(), Schedule(Vec::new()));
+            (Reduction::new(&threads, &Options::default()).unwrap(), Schedule::new(&threads, Vec::new()));
         let product = Product::new(
             &threads,
-            Pruning { reduction: Some(&reduction), schedule: &schedule, contextual: false },
+            Pruning {
+                reduction: Some(&reduction),
+                swaps: &Swaps::default(),
+                schedule: &schedule,
+                contextual: false,
+            },
             &|| true,
         )
         .unwrap();

@@ -107,6 +107,10 @@ pub fn fixed_threads(seed: u64) -> String {
             [rng.usize(..4)]
         .clone();
         match rng.usize(..if depth == 0 { 13 } else { 9 }) {
+            // Two of these may commute for a reason that only a solver finds.
+            0 if rng.bool() => ["n := (n + 1) mod 3;", "n := (n + 2) mod 3;", "n := if n < 1 then 1 else n;"]
+                [rng.usize(..3)]
+            .to_owned(),
             0 | 1 => format!("{a} := {};", rng.bool()),
             2 => format!("{a} := !{b};"),
             3 => format!("assume {test};"),
