@@ -37,6 +37,8 @@ use seeds::Seeds;
 use shape::ViewPoint;
 
 const MAX_ROUNDS: usize = 14;
+/// From this many views on, each doubling is a setback.
+const MANY_VIEWS: usize = 1024;
 const FIRST_PATIENCE: usize = 600;
 
 /// A state that the solver derived from others.
@@ -143,6 +145,9 @@ impl Search<'_> {
             let mut region = Region::new(view, parameters, &self.hints, alone.collect());
             region.restart(&self.splits, &self.hints.bounds);
             self.regions.push(region);
+            if self.regions.len() >= MANY_VIEWS && self.regions.len().is_power_of_two() {
+                self.context.report(Evidence::Setback);
+            }
         }
         self.users.resize(self.regions.len(), Vec::new());
     }

@@ -1,5 +1,6 @@
 //! Runs many attempts side by side, until one proves or refutes the program.
 
+mod gauge;
 mod given;
 mod orders;
 mod plan;

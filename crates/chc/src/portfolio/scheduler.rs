@@ -11,6 +11,7 @@ use std::time::{Duration, Instant};
 use sleepify_proof::Schedule;
 use sleepify_smt::{Budget, Error, own_memory};
 
+use super::gauge::Gauge;
 use super::plan::{self, Planned};
 use super::task::{Outcome, Readiness, Task};
 use super::{Attempt, Event, Reason, Verdict};
@@ -29,11 +30,6 @@ const SUCCESS: f64 = 50.0;
 const LAST_LOOK: Duration = Duration::from_secs(3);
 const WIND_DOWN: Duration = Duration::from_millis(300);
 const STACK_BYTES: usize = 32 << 20;
-/// Beyond these parts of the memory, no attempt starts, and attempts are dropped.
-const CROWDED: f64 = 0.6;
-const FULL: f64 = 0.8;
-/// How long a dropped attempt gets to free its memory before the next one goes.
-const RELIEF: Duration = Duration::from_millis(50);
 const OUT_OF_MEMORY: &str = "dropped for lack of memory";
 
 enum Message {
@@ -55,6 +51,8 @@ struct Runner {
     debt: f64,
     /// What its solvers held when it last ran.
     solver_memory: u64,
+    /// Its part of what this process has grown by while it ran.
+    own_memory: u64,
     started: bool,
     is_running: bool,
     outcome: Option<Outcome>,
@@ -65,9 +63,7 @@ struct Scheduler<'a> {
     runners: Vec<Runner>,
     sender: Sender<Message>,
     observer: &'a mut dyn FnMut(Event),
-    /// The part of the memory that is in use.
-    load: f64,
-    last_drop: Option<Instant>,
+    gauge: Gauge,
 }
 
 fn spawn(work: impl FnOnce() + Send + 'static) -> Result<(), Error> {
@@ -86,6 +82,7 @@ impl Runner {
             last_setback: Duration::ZERO,
             debt: debt + HEAD_START / share,
             solver_memory: 0,
+            own_memory: 0,
             started: false,
             is_running: false,
             outcome: None,
@@ -150,7 +147,7 @@ impl Scheduler<'_> {
 
     /// Pauses and resumes attempts, and returns those that run now.
     fn assign_cores(&mut self) -> Vec<usize> {
-        let has_room = self.load < CROWDED || !self.runners.iter().any(Runner::is_alive);
+        let has_room = !self.gauge.is_crowded() || !self.runners.iter().any(Runner::is_alive);
         let is_eligible = |runner: &Runner| runner.outcome.is_none() && (runner.started || has_room);
         let mut running: Vec<usize> =
             (0..self.runners.len()).filter(|&at| is_eligible(&self.runners[at])).collect();
@@ -191,26 +188,21 @@ impl Scheduler<'_> {
         for &at in running {
             self.runners[at].solver_memory = self.runners[at].budget.solver_memory();
         }
-        let (own, solvers) =
-            (own_memory(), self.runners.iter().map(|runner| runner.solver_memory).sum::<u64>());
-        self.load =
-            (own + solvers + self.task.budget.solver_memory()) as f64 / self.task.settings.memory as f64;
-        if self.load < FULL || self.load < 0.95 && self.last_drop.is_some_and(|time| time.elapsed() < RELIEF)
-        {
+        let solvers: u64 = self.runners.iter().map(|runner| runner.solver_memory).sum();
+        let growth = self.gauge.read(own_memory(), solvers + self.task.budget.solver_memory());
+        for &at in running {
+            self.runners[at].own_memory += growth / running.len() as u64;
+        }
+        if !self.gauge.calls_for_a_drop() {
             return;
         }
-        // This process's own memory is put down to the attempts by the time that they have had.
-        let total: f64 = self.runners.iter().map(|runner| runner.spent.as_secs_f64()).sum();
-        let waste = |runner: &Runner| {
-            (runner.solver_memory as f64 + own as f64 * runner.spent.as_secs_f64() / total) / runner.share
-        };
+        let waste = |runner: &Runner| (runner.solver_memory + runner.own_memory) as f64 / runner.share.sqrt();
         let alive = (0..self.runners.len()).filter(|&at| self.runners[at].is_alive());
         let worst = alive.max_by(|&a, &b| waste(&self.runners[a]).total_cmp(&waste(&self.runners[b])));
         // With none alive, there is no room for one to start either.
         for at in worst.map_or(0..self.runners.len(), |worst| worst..worst + 1) {
             self.end(at, Outcome::Inconclusive(OUT_OF_MEMORY.to_owned()));
         }
-        self.last_drop = Some(Instant::now());
     }
 
     /// Whether only the bug search is left, and should not take all the remaining time.
@@ -238,8 +230,13 @@ pub(super) fn run(task: &Arc<Task>, planned: Vec<Planned>, observer: &mut dyn Fn
     if let Err(error) = spawn(move || drop(ready.send(Message::Ready(shared.prepare())))) {
         return Verdict::Failed(error);
     }
-    let mut scheduler =
-        Scheduler { task, runners: runners.collect(), sender, observer, load: 0.0, last_drop: None };
+    let mut scheduler = Scheduler {
+        task,
+        runners: runners.collect(),
+        sender,
+        observer,
+        gauge: Gauge::new(task.settings.memory, own_memory()),
+    };
     let (mut deadline, mut is_ready, mut verdict) = (task.budget.deadline(), false, None);
     let mut last_look_at_memory = Instant::now();
     // No verdict counts before Z3 has been seen to work. That ends by the deadline too.

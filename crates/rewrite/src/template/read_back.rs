@@ -103,7 +103,11 @@ fn programs(reduction: &Reduction, read: &Program, Written { renamed, updates, .
         }
     }
     let comparison = Comparison { locals };
-    if !comparison.same_facts(meant.initial, read.initial) {
+    // A global that only dead code had is unused in the text, and so is not read back.
+    let is_read =
+        |fact: &Term| !fact.mentions(|var| var.is_global() && read.shared().all(|other| other != var));
+    let initial = Term::all(meant.initial.conjuncts().into_iter().filter(is_read));
+    if !comparison.same_facts(initial, read.initial) {
         return Err("the globals start differently".to_owned());
     }
     for (id, theirs) in pairs {
