@@ -37,7 +37,7 @@ const FIRST_PATIENCE: usize = 40;
 const EXTRA_STRETCHES: usize = 3;
 /// Simple lemmas first. Where they do not suffice, the search starts again with the next limits.
 const LIMITS: [Limits; 3] =
-    [Limits { width: 2, cost: 18 }, Limits { width: 2, cost: 27 }, Limits { width: 3, cost: 40 }];
+    [Limits { width: 2, cost: 22 }, Limits { width: 2, cost: 29 }, Limits { width: 3, cost: 40 }];
 const MAX_LEMMAS: usize = 400;
 
 /// What the caller has to say about the lemmas.
