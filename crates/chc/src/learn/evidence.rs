@@ -17,9 +17,9 @@ pub(super) const MAX_INDICES: usize = 2;
 /// A check of all locations looks at about this many rows for each sample. Common locations are cut short.
 const ROWS_FOR_EACH_SAMPLE: usize = 12;
 const MAX_SAMPLES: usize = 20_000;
-const FEWEST_ROWS: usize = 400;
-/// About how many values an index has in a sample.
-const VALUES: usize = 6;
+/// However many locations there are, each gets the rows of this many selections whose indices have so many values.
+const FEWEST_SELECTIONS: usize = 400;
+const VALUES: usize = 8;
 /// Beyond this many, the truths that are kept are forgotten.
 const MAX_TRUTHS: usize = 400_000;
 
@@ -127,6 +127,13 @@ impl Probe<'_> {
         range
     }
 
+    /// How many rows the block has.
+    fn rows(&mut self) -> usize {
+        let (levels, members) = (self.vocabulary.indices.len(), self.block.len());
+        let of_member = |member| (0..levels).map(|level| self.range(level, member).len()).product::<usize>();
+        (0..members).map(of_member).sum()
+    }
+
     /// Gives the first `level` indices the values at their positions.
     fn choose_indices(&mut self, level: usize, member: usize) {
         self.indices.clear();
@@ -219,9 +226,8 @@ impl Evidence {
             .entry(procedures.clone())
             .or_insert_with(|| Selections::new(procedures, &self.samples));
         let (first, own) = by_locations.get(locations)?;
-        let share = ROWS_FOR_EACH_SAMPLE * self.samples.states.len().min(MAX_SAMPLES)
-            / by_locations.len()
-            / VALUES.pow(levels as u32);
+        let share = ROWS_FOR_EACH_SAMPLE * self.samples.states.len().min(MAX_SAMPLES) / by_locations.len();
+        let mut rows_left = share.max(FEWEST_SELECTIONS * VALUES.pow(levels as u32));
 
         let mut by_level = vec![Vec::new(); 1 + levels];
         for &literal in literals {
@@ -240,13 +246,13 @@ impl Evidence {
             positions: [0; MAX_INDICES],
             indices: Vec::new(),
         };
-        for (number, block) in (*first..).zip(own.chunks(BLOCK).take(share.max(FEWEST_ROWS).div_ceil(BLOCK)))
-        {
+        for (number, block) in (*first..).zip(own.chunks(BLOCK)) {
             (probe.number, probe.block) = (number, block);
             if let Some(member) = probe.search(0, Members::MAX >> (BLOCK - block.len())) {
                 probe.choose_indices(levels, member);
                 return Some((0..vocabulary.leaves.len()).map(|leaf| probe.value(leaf, member)).collect());
             }
+            rows_left = rows_left.checked_sub(probe.rows())?;
         }
         None
     }

@@ -29,6 +29,8 @@ struct Claim {
     /// What a lemma in its support has to cost less than, and how many of those could not be proved.
     limit: u32,
     disappointments: u32,
+    /// What the lemmas in its support have cost beyond the obvious.
+    outlay: u32,
     /// Whether there is no proof without it.
     is_needed: bool,
     is_dropped: bool,
@@ -142,6 +144,9 @@ impl<'a> Search<'a> {
         }
         let hypothesis = self.induction.hypothesis(&lemma);
         self.solver.assert(hypothesis);
+        if let Some((supported, learnt)) = supports.zip(learnt.as_ref()) {
+            self.charge(supported, learnt.cost);
+        }
         let is_needed = learnt.is_none();
         let is_novel = learnt.as_ref().is_some_and(|learnt| learnt.is_novel);
         self.claims.push(Claim {
@@ -151,6 +156,7 @@ impl<'a> Search<'a> {
             novelty: supports.map_or(0, |other| self.claims[other].novelty) + u32::from(is_novel),
             limit: u32::MAX,
             disappointments: 0,
+            outlay: 0,
             is_needed,
             is_dropped: false,
             is_kept: vec![false; self.steps.len() + 1],
@@ -174,6 +180,16 @@ impl<'a> Search<'a> {
             self.assume_anew();
         }
         has_dropped
+    }
+
+    /// A false lemma that no sample refutes calls for one dear support after another. So a lemma has a
+    /// budget for those, and gets only obvious ones after that.
+    fn charge(&mut self, supported: usize, cost: u32) {
+        let claim = &mut self.claims[supported];
+        claim.outlay += cost.saturating_sub(OBVIOUS + 1);
+        if claim.learnt.is_some() && claim.outlay > self.generalizer.limits.cost {
+            claim.limit = claim.limit.min(OBVIOUS + 1);
+        }
     }
 
     /// A lemma can be true and still have no proof by such lemmas. One whose supports keep failing gets
