@@ -92,7 +92,7 @@ def cubicle(args: argparse.Namespace, path: Path) -> str:
     if model is None:
         return ""
     result = run([args.cubicle, "-brab", "2", "-quiet", model], args.limit)
-    return f"{result.seconds:.2f}" if "is SAFE" in result.output else "-"
+    return f"{result.seconds:.2f}" if re.search(r"\bis (\x1b\[\d+m)*SAFE", result.output) else "-"
 
 
 def summarise(suite: Suite) -> None:
@@ -104,14 +104,23 @@ def summarise(suite: Suite) -> None:
         quick = sum(seconds <= 0.5 for seconds in suite.checks)
         print(f"{len(suite.checks)} saved proofs, {quick} checked within 0.5 s.")
         print(f"The median has {statistics.median(suite.lemmas)} lemmas.")
-    lists = {"Left": suite.undecided, "Against the label": suite.against_label, "Not saved": suite.unannotated}
+    lists = {
+        "Left": suite.undecided,
+        "Against the label": suite.against_label,
+        "Not saved": suite.unannotated,
+    }
     for title, names in lists.items():
         if names:
             print(f"{title}: {', '.join(names)}.")
 
 
 def measure(folder: Path, sleepify: str, args: argparse.Namespace, flags: list[str]) -> Suite:
-    optional = {"Z3 alone": args.z3_alone, "other": args.against, "saved": args.annotate, "Cubicle": args.cubicle}
+    optional = {
+        "Z3 alone": args.z3_alone,
+        "other": args.against,
+        "saved": args.annotate,
+        "Cubicle": args.cubicle,
+    }
     print(f"\n## {folder.name}")
     header("program", "verdict", "s", "MB", "found by", *(title for title, on in optional.items() if on))
     suite = Suite()

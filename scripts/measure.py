@@ -28,15 +28,19 @@ def build() -> str:
     return str(ROOT / "target/release/sleepify")
 
 
-def tree_kilobytes(pid: int) -> int:
+def tree_kilobytes(pid: int, parent: Path | None = None) -> int:
     """The resident memory of a process and all its descendants, right now."""
     try:
+        program = Path(f"/proc/{pid}/exe").readlink()
         status = Path(f"/proc/{pid}/status").read_text().splitlines()
         lists = [path.read_text() for path in Path(f"/proc/{pid}/task").glob("*/children")]
     except OSError:
         return 0
+    # Until a child has started its own program, it shows its parent's memory.
+    if program == parent:
+        return 0
     own = sum(int(line.split()[1]) for line in status if line.startswith("VmRSS:"))
-    return own + sum(tree_kilobytes(int(child)) for text in lists for child in text.split())
+    return own + sum(tree_kilobytes(int(child), program) for text in lists for child in text.split())
 
 
 def run(command: Sequence[str], limit: float = 3600) -> Measurement:

@@ -251,6 +251,7 @@ impl Explorer {
         let threads = self.instance(width);
         let start = self.start(&threads, self.runs)?;
         let (mut state, mut moves) = (start.clone(), Vec::<Move>::new());
+        let most_bytes = self.maps.bytes() + MAX_BYTES / 4;
         loop {
             if let Some(choices) = self.picker.failure(&self.machine, &state, &mut self.maps) {
                 return Some(Walk { start, moves, choices });
@@ -259,7 +260,7 @@ impl Explorer {
             if scale == 0 && !self.is_full() && self.seen.insert(FxBuildHasher.hash_one(&state.words)) {
                 self.walked.push(state);
             }
-            let (taken, next) = next.filter(|_| moves.len() < length)?;
+            let (taken, next) = next.filter(|_| moves.len() < length && self.maps.bytes() < most_bytes)?;
             self.walked_steps += 1;
             moves.push(taken);
             state = next;
@@ -338,6 +339,17 @@ mod tests {
         let values: FxHashSet<_> =
             samples.states.iter().map(|state| samples.machine.get(state, 0, program.constants[0])).collect();
         assert!(values.len() >= 3, "{values:?}");
+    }
+
+    #[test]
+    fn shortening_a_run_does_not_fill_the_memory_with_a_growing_map() {
+        let (_, mut explorer) = explorer(
+            "var x: int; var log: [int]int; procedure t() requires x == 0; { var k: int; k := 0;
+            while (true) { x := x + 1; assert x == 1; x := x - 1; log[k] := log[k] + 1; k := k + 1; } }",
+        );
+        let walk = explorer.advance(100_000).unwrap();
+        assert_eq!(explorer.shortest_suspect(walk).unwrap().run.threads.len(), 2);
+        assert!(explorer.maps.bytes() < MAX_BYTES, "{} bytes", explorer.maps.bytes());
     }
 
     #[test]

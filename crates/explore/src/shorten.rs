@@ -13,6 +13,8 @@ use crate::{Env, Machine, Maps, State, Walk, Word};
 
 /// The states that one search for a shorter run may visit.
 const MAX_STATES: usize = 30_000;
+/// What their maps may take. A map that gains a cell in each round soon fills any memory.
+const MAX_MAP_BYTES: usize = 8 << 20;
 /// Its starts.
 const STARTS: usize = 12;
 /// The steps that may be spent on trying variants of a run.
@@ -109,11 +111,16 @@ impl<'a> Shortener<'a> {
         // All at once for the shortest run, and else the one that is known to lead to a failure.
         let rounds = std::iter::once(starts).chain(known_start.map(|start| vec![start.clone()]));
         for starts in rounds {
-            let mut search = Search::new(Priority::Nearest);
+            let (mut search, most_bytes) =
+                (Search::new(Priority::Nearest), self.maps.bytes() + MAX_MAP_BYTES);
             let mut failure = starts
                 .into_iter()
                 .find_map(|start| search.add_start(start, self.machine, self.picker, self.maps));
-            while failure.is_none() && !search.is_exhausted() && search.nodes.len() < MAX_STATES {
+            while failure.is_none()
+                && !search.is_exhausted()
+                && search.nodes.len() < MAX_STATES
+                && self.maps.bytes() < most_bytes
+            {
                 failure = search.expand(self.machine, self.picker, self.maps);
             }
             if failure.is_some() {
