@@ -196,7 +196,7 @@ impl Scheduler<'_> {
         if !self.gauge.calls_for_a_drop() {
             return;
         }
-        let waste = |runner: &Runner| (runner.solver_memory + runner.own_memory) as f64 / runner.share.sqrt();
+        let waste = |runner: &Runner| (runner.solver_memory + runner.own_memory) as f64 / runner.share;
         let alive = (0..self.runners.len()).filter(|&at| self.runners[at].is_alive());
         let worst = alive.max_by(|&a, &b| waste(&self.runners[a]).total_cmp(&waste(&self.runners[b])));
         // With none alive, there is no room for one to start either.
