@@ -31,6 +31,11 @@ fn gain(step: &Step, var: Var) -> Option<usize> {
     isize::try_from(gain.as_int()?).ok().map(isize::unsigned_abs)
 }
 
+/// The integers in the guards of `steps`.
+fn tested(steps: &[&Step]) -> impl Iterator<Item = Var> {
+    steps.iter().flat_map(|step| step.action.guard.vars()).filter(|var| var.sort() == Sort::Int)
+}
+
 /// The integers that the loops of `thread` test and move, and never set afresh.
 fn counters(thread: &Thread) -> BTreeSet<Var> {
     let steps = steps_in_loops(thread);
@@ -38,8 +43,7 @@ fn counters(thread: &Thread) -> BTreeSet<Var> {
         let gains: Option<Vec<usize>> = steps.iter().map(|step| gain(step, var)).collect();
         gains.is_some_and(|gains| gains.iter().any(|&gain| gain > 0))
     };
-    let tested = steps.iter().flat_map(|step| step.action.guard.vars());
-    tested.filter(|var| var.sort() == Sort::Int).filter(is_counter).collect()
+    tested(&steps).filter(is_counter).collect()
 }
 
 /// The most that one iteration of a loop of `thread` moves `counter`.
@@ -92,9 +96,7 @@ fn in_lockstep(program: &Program, groups: Vec<Vec<ThreadId>>) -> Schedule {
 /// Whether the loops of `thread` both move some variable that they test, and set it afresh.
 fn has_inner_counter(thread: &Thread) -> bool {
     let steps = steps_in_loops(thread);
-    let mut tested =
-        steps.iter().flat_map(|step| step.action.guard.vars()).filter(|var| var.sort() == Sort::Int);
-    tested.any(|var| {
+    tested(&steps).any(|var| {
         steps.iter().any(|step| gain(step, var).is_none())
             && steps.iter().any(|step| gain(step, var) > Some(0))
     })

@@ -34,8 +34,9 @@ struct Plan<'a> {
     planned: Vec<Planned>,
 }
 
-fn product_halvings(program: &Program, engine: Engine, contextual: bool) -> usize {
-    usize::from(contextual != has_waiting_loop(program)) + 2 * usize::from(engine != Engine::Grow)
+/// `waits` is whether the program [has a waiting loop](has_waiting_loop).
+fn product_halvings(waits: bool, engine: Engine, contextual: bool) -> usize {
+    usize::from(contextual != waits) + 2 * usize::from(engine != Engine::Grow)
 }
 
 impl Planned {
@@ -47,7 +48,7 @@ impl Planned {
 
 /// The attempts on products among `known`, with `schedule` as their order, unless they are known too.
 pub(super) fn with_order(program: &Program, known: &[&Attempt], schedule: &Schedule) -> Vec<Planned> {
-    let mut planned: Vec<Planned> = Vec::new();
+    let (mut planned, waits) = (Vec::<Planned>::new(), has_waiting_loop(program));
     for attempt in known {
         let Attempt::Prove(strategy @ Strategy { product: Some(Interleaving { contextual, .. }), .. }) =
             attempt
@@ -57,7 +58,7 @@ pub(super) fn with_order(program: &Program, known: &[&Attempt], schedule: &Sched
         let product = Some(Interleaving { schedule: schedule.clone(), contextual: *contextual });
         let attempt = Attempt::Prove(Strategy { product, ..strategy.clone() });
         if !known.contains(&&attempt) && planned.iter().all(|other| other.attempt != attempt) {
-            planned.push(Planned::new(attempt, product_halvings(program, strategy.engine, *contextual)));
+            planned.push(Planned::new(attempt, product_halvings(waits, strategy.engine, *contextual)));
         }
     }
     planned
@@ -120,6 +121,7 @@ impl Plan<'_> {
         let has_lemmas = self.planned.iter().any(
             |known| matches!(&known.attempt, Attempt::Prove(strategy) if strategy.engine == Engine::Learn),
         );
+        let folds = folds_input(self.program);
         for (wider, width) in widths.enumerate() {
             for (order, for_order) in self.orders() {
                 for ghosts in self.ghost_states(engine) {
@@ -135,8 +137,8 @@ impl Plan<'_> {
                     let for_order = match order {
                         Some(Order::Sequential) if !self.program.has_templates() => 0,
                         Some(Order::Rounds) if !self.program.has_templates() => 3,
-                        Some(Order::Rounds) if folds_input(self.program) => 0,
-                        _ if folds_input(self.program) => for_order + 2,
+                        Some(Order::Rounds) if folds => 0,
+                        _ if folds => for_order + 2,
                         _ => for_order,
                     };
                     let halvings = for_width + for_order + for_ghosts + for_rivalry;
@@ -175,11 +177,12 @@ impl Plan<'_> {
             let schedule = orders::sequential(self.program);
             return self.add_product(Engine::Paths, Interleaving { schedule, contextual: false }, 0);
         }
+        let waits = has_waiting_loop(self.program);
         let base = if is_reactive(self.program) { 4 } else { 1 };
         for (rank, schedule) in orders::schedules(self.program).into_iter().enumerate() {
             for contextual in [false, true] {
                 for &engine in engines {
-                    let halvings = base + rank.min(3) + product_halvings(self.program, engine, contextual);
+                    let halvings = base + rank.min(3) + product_halvings(waits, engine, contextual);
                     self.add_product(
                         engine,
                         Interleaving { schedule: schedule.clone(), contextual },

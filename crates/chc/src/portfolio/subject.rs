@@ -109,7 +109,7 @@ impl Subjects {
                 let reduction = is_reduced.then(|| self.sequential()).transpose()?;
                 // Without the solver's answers, the product is only larger.
                 let ask = |reduction| Swaps::new(reduction, &self.z3, &self.budget).unwrap_or_default();
-                let swaps = self.swaps.get_or_init(|| self.sequential().map(ask).unwrap_or_default());
+                let swaps = self.swaps.get_or_init(|| reduction.map(ask).unwrap_or_default());
                 let pruning = Pruning { reduction, swaps, schedule, contextual: *contextual };
                 let product = Product::new(&self.program, pruning, &|| budget.check().is_ok());
                 let product = product.ok_or("the product is too large")?;
