@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 use sleepify_logic::{Linear, Name, Op, Scope, Sort, Term, Var};
-use sleepify_program::{Lemma, OTHER, Program, ThreadId, slot_of};
+use sleepify_program::{Lemma, Program, ThreadId, slot_of};
 
 use crate::maps::curried;
 use crate::{Maps, State, Word};
@@ -121,7 +121,7 @@ impl Layout {
 
     /// The place of a shared variable, or of a local among its thread's words.
     pub(crate) fn place(&self, var: Var) -> Option<usize> {
-        self.places.get(&if var.is_local() { var.with_copy(0) } else { var }).copied()
+        self.places.get(&if var.is_local() { var.own() } else { var }).copied()
     }
 
     /// The function that the shared word `at` holds.
@@ -253,7 +253,7 @@ impl Compiler<'_> {
                 env.state.map_or(0, |state| state.words[state.instance.offsets[env.summed] + place])
             }));
         }
-        let slot = slot_of(var).unwrap_or(usize::from(var.copy() == OTHER));
+        let slot = slot_of(var).unwrap_or(usize::from(var.is_other()));
         Some(Box::new(move |env| {
             env.state.map_or(0, |state| state.words[state.instance.offsets[env.threads[slot]] + place])
         }))

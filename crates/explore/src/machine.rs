@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use sleepify_logic::{Linear, Op, Sort, Term, Var};
-use sleepify_program::{Assertion, Lemma, LocationId, OTHER, Program, Step, StepId, ThreadId};
+use sleepify_program::{Assertion, Lemma, LocationId, Program, Step, StepId, ThreadId};
 use sleepify_proof::live_locals;
 
 use crate::compile::{Layout, integers};
@@ -109,7 +109,7 @@ impl Layout {
             updates.push(Update {
                 place,
                 owner: ThreadId::owning(var),
-                in_other_threads: var.copy() == OTHER,
+                in_other_threads: var.is_other(),
                 value,
             });
         }

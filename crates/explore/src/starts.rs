@@ -264,7 +264,7 @@ impl Starts {
             let slot = own_slots[who % own_slots.len()];
             for Entry { root, indices, value } in model {
                 let owner = root.as_var().and_then(slot_of);
-                let is_id = root.as_var().is_some_and(|var| program[thread].id == Some(var.with_copy(0)));
+                let is_id = root.as_var().is_some_and(|var| program[thread].id == Some(var.own()));
                 if owner.map_or(who == 0, |owner| owner == slot) && !is_id {
                     machine.set_cell(&mut state, who, *root, (indices, *value), maps);
                 }

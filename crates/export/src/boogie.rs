@@ -99,7 +99,7 @@ impl Writer<'_> {
     pub(crate) fn with_witnesses(&self, condition: Term) -> (Term, Vec<ThreadId>) {
         let other = |var: Var| {
             ThreadId::owning(var)
-                .filter(|&owner| var.copy() != 0 && slot_of(var).is_none() && self.model.is_template(owner))
+                .filter(|&owner| !var.is_own() && slot_of(var).is_none() && self.model.is_template(owner))
         };
         let templates = condition.vars().into_iter().filter_map(other).collect();
         (condition.rename(|var| other(var).map_or(var, |owner| in_slot(var, self.witness(owner)))), templates)

@@ -249,7 +249,7 @@ impl Annotations for Proof<'_> {
         let own = cells(self.model().program[thread].steps.iter().flat_map(|step| step.action.terms()));
         let later = own
             .into_iter()
-            .filter(|cell| !cell.mentions(|var| var.is_choice() || var.copy() != 0))
+            .filter(|cell| !cell.mentions(|var| var.is_choice() || !var.is_own()))
             .filter_map(path)
             .flat_map(|path| path.into_iter().enumerate());
         for (dimension, index) in
@@ -264,7 +264,7 @@ impl Annotations for Proof<'_> {
                 out.line(format!("assume {};", self.index_mark(dimension, &self.writer.text(next))));
             }
         }
-        self.mark_cells(out, step.action.terms().filter(|term| !term.mentions(|var| var.copy() != 0)));
+        self.mark_cells(out, step.action.terms().filter(|term| !term.mentions(|var| !var.is_own())));
 
         let (i, j, new) =
             (self.writer.running(), self.writer.spelling.of("j"), self.writer.spelling.of("renumbered"));

@@ -18,7 +18,7 @@ struct Run<'a> {
 
 impl Vocabulary for Run<'_> {
     fn var(&self, var: Var) -> String {
-        let (name, owner) = (self.writer.spelling.var(var), if var.copy() == 0 { "" } else { "#j" });
+        let (name, owner) = (self.writer.spelling.var(var), if var.is_own() { "" } else { "#j" });
         match if self.written.contains(&var) { self.order } else { "" } {
             "" if owner.is_empty() => name,
             order => self

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use sleepify_logic::{Op, Sort, Term, Var};
-use sleepify_program::{Action, OTHER, ThreadId, Vocabulary, assignments, slot_of, sort_text, term_text};
+use sleepify_program::{Action, ThreadId, Vocabulary, assignments, slot_of, sort_text, term_text};
 
 use crate::lines::{Lines, commas};
 use crate::model::Model;
@@ -36,7 +36,7 @@ fn legalise(name: &str) -> String {
 
 impl Vocabulary for Writer<'_> {
     fn var(&self, var: Var) -> String {
-        let (local, name) = (var.with_copy(0), self.spelling.var(var));
+        let (local, name) = (var.own(), self.spelling.var(var));
         let owner = ThreadId::owning(var).filter(|&owner| self.model.is_template(owner));
         match owner {
             Some(owner) if self.model.program[owner].id == Some(local) => self.thread_index(var),
@@ -76,7 +76,7 @@ impl<'a> Writer<'a> {
     fn thread_index(&self, var: Var) -> String {
         match slot_of(var) {
             Some(slot) => self.slot(slot),
-            None if var.copy() == OTHER => self.spelling.of("j"),
+            None if var.is_other() => self.spelling.of("j"),
             None => self.running(),
         }
     }
@@ -214,8 +214,8 @@ impl<'a> Writer<'a> {
         let steps = threads.iter().flat_map(|&thread| &self.model.program[thread].steps);
         let targets = steps
             .flat_map(|step| step.action.updates.keys())
-            .filter(|var| var.copy() == OTHER)
-            .map(|var| var.with_copy(0));
+            .filter(|var| var.is_other())
+            .map(|var| var.own());
         let maps: BTreeSet<Var> = targets.filter(|local| self.mapped.contains(local)).collect();
         let choices: BTreeSet<Var> = threads.iter().flat_map(|&thread| self.model.choices(thread)).collect();
         let maps =
@@ -242,7 +242,7 @@ impl<'a> Writer<'a> {
     pub(crate) fn updates(&self, out: &mut Lines, thread: ThreadId, action: &Action) {
         let (mut maps, mut rest) = (Vec::new(), Vec::new());
         for (&var, &value) in &action.updates {
-            let Some(owner) = ThreadId::owning(var).filter(|_| var.copy() == OTHER) else {
+            let Some(owner) = ThreadId::owning(var).filter(|_| var.is_other()) else {
                 rest.push((var, value));
                 continue;
             };

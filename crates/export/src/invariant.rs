@@ -59,7 +59,7 @@ struct Readable<'a>(&'a dyn Vocabulary);
 
 impl Vocabulary for Readable<'_> {
     fn var(&self, var: Var) -> String {
-        let name = self.0.var(var.with_copy(0));
+        let name = self.0.var(var.own());
         slot_of(var).map_or(name.clone(), |slot| format!("{name}@t{slot}"))
     }
 

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use sleepify_logic::{Sort, Term, Var};
 use sleepify_parser::{Source, Span};
-use sleepify_program::{Counter, LocationId, OTHER, Program, Step, ThreadId, ThreadKind};
+use sleepify_program::{Counter, LocationId, Program, Step, ThreadId, ThreadKind};
 
 /// Each thread has a local with its location, each step tests it, and the counters are globals.
 pub(crate) struct Model<'a> {
@@ -18,7 +18,7 @@ pub(crate) struct Model<'a> {
 pub(crate) struct Obligation {
     /// Where it applies; `None` for a postcondition.
     pub(crate) at: Option<LocationId>,
-    /// A postcondition also speaks of one finished thread of each other procedure, as [`OTHER`].
+    /// A postcondition also speaks of one finished thread of each other procedure, as [`Var::other`].
     pub(crate) condition: Term,
     pub(crate) span: Span,
 }
@@ -73,7 +73,7 @@ impl<'a> Model<'a> {
             }));
         }
         let finished = self.program.thread_ids().map(|other| {
-            let pc = if other == id { self.pcs[id.0] } else { self.pcs[other.0].with_copy(OTHER) };
+            let pc = if other == id { self.pcs[id.0] } else { self.pcs[other.0].other() };
             is_at(pc, self.program[other].location_ids().filter(|&at| self.program[other][at].is_final))
         });
         let done = Term::all(

@@ -29,7 +29,7 @@ fn label(writer: &Writer, kind: &str, number: usize) -> String {
 
 /// What `lemma` says of a thread at `at`.
 fn fact_at(lemma: &Lemma, at: LocationId) -> Term {
-    let formula = lemma.formula.rename(|var| if var.is_local() { var.with_copy(0) } else { var });
+    let formula = lemma.formula.rename(|var| if var.is_local() { var.own() } else { var });
     closed(formula.replace(ONLY.location().term(), at.term()))
 }
 

@@ -41,7 +41,7 @@ impl Spelling {
 
     /// The name of a variable, the same for all its copies.
     pub(crate) fn var(&self, var: Var) -> String {
-        self.vars.borrow_mut().entry(var.with_copy(0)).or_insert_with(|| self.fresh(var.name())).clone()
+        self.vars.borrow_mut().entry(var.own()).or_insert_with(|| self.fresh(var.name())).clone()
     }
 
     /// The one name for the thing that `key` identifies, as close to `base` as possible.

@@ -33,4 +33,4 @@ pub use sort::{Name, Sort};
 pub use term::{Op, Term};
 pub use traverse::Substitution;
 pub use value::{MapValue, Value};
-pub use var::{Scope, Var};
+pub use var::{Role, Scope, Var};

@@ -1,23 +1,20 @@
 //! Sums over all instances of an owner, such as the number of threads in a critical section.
 
-use crate::{Op, Scope, Sort, Term, Var};
-
-/// The copy of a local that a total binds.
-const SUMMED: u32 = u32::MAX;
+use crate::{Op, Role, Scope, Sort, Term, Var};
 
 impl Var {
     /// Whether this is a local of the instance that a total sums over.
     pub fn is_summed(self) -> bool {
-        self.copy() == SUMMED && self.is_local()
+        self.role() == Role::Summed && self.is_local()
     }
 }
 
 impl Term {
     /// The sum of `summand` over all instances of `owner`. The summand has no total in it, and its
-    /// locals of copy 0 are those of the instance.
+    /// [own](Role::Own) locals are those of the instance.
     pub fn total(owner: u32, summand: Term) -> Term {
-        let is_own = |var: Var| var.scope() == Scope::Local(owner) && var.copy() == 0;
-        let bound = summand.rename(|var| if is_own(var) { var.with_copy(SUMMED) } else { var });
+        let is_own = |var: Var| var.scope() == Scope::Local(owner) && var.is_own();
+        let bound = summand.rename(|var| if is_own(var) { var.in_role(Role::Summed) } else { var });
         Term::apply(Op::Total(owner), vec![bound], Sort::Int)
     }
 
@@ -30,7 +27,7 @@ impl Term {
     pub fn as_total(self) -> Option<(u32, Term)> {
         let (&Op::Total(owner), &[bound]) = (self.op(), self.args()) else { return None };
         let summand = bound.rewrite(&mut |part| match part.op() {
-            Op::Var(var) if var.is_summed() => Some(var.with_copy(0).term()),
+            Op::Var(var) if var.is_summed() => Some(var.own().term()),
             _ => None,
         });
         Some((owner, summand))

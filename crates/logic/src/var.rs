@@ -26,6 +26,52 @@ impl Scope {
     pub const SCRATCH: Self = Self::Choice(u32::MAX);
 }
 
+/// Which of the things that one name can stand for a variable is.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
+#[non_exhaustive]
+pub enum Role {
+    /// The variable as it is declared. For a local, that of the running thread.
+    Own,
+    /// That of another thread, as `v@j` in a synchronous statement or a commutativity condition.
+    Other,
+    /// That of the thread in this slot of a formula.
+    Slot(usize),
+    /// That of the thread that a total sums over, which binds it.
+    Summed,
+    /// One of several unrelated values, such as what a choice is at one time. It belongs to no thread.
+    Numbered(usize),
+}
+
+const FIRST_SLOT: u32 = 2;
+const FIRST_NUMBERED: u32 = 1 << 24;
+const SUMMED: u32 = u32::MAX;
+
+impl Role {
+    /// Its number, which orders variables. No formula that fits in memory has slots or numbers past their range.
+    fn code(self) -> u32 {
+        let within = |first: u32, number: usize, end: u32| {
+            u32::try_from(number).map_or(end - 1, |number| first.saturating_add(number).min(end - 1))
+        };
+        match self {
+            Self::Own => 0,
+            Self::Other => 1,
+            Self::Slot(slot) => within(FIRST_SLOT, slot, FIRST_NUMBERED),
+            Self::Numbered(number) => within(FIRST_NUMBERED, number, SUMMED),
+            Self::Summed => SUMMED,
+        }
+    }
+
+    fn from_code(code: u32) -> Self {
+        match code {
+            0 => Self::Own,
+            1 => Self::Other,
+            FIRST_SLOT..FIRST_NUMBERED => Self::Slot((code - FIRST_SLOT) as usize),
+            SUMMED => Self::Summed,
+            _ => Self::Numbered((code - FIRST_NUMBERED) as usize),
+        }
+    }
+}
+
 // The field order puts other copies first in a linear form, which prints as `id@j < id`.
 #[derive(PartialEq, Eq, Hash, PartialOrd, Ord)]
 struct Data {
@@ -35,12 +81,12 @@ struct Data {
     sort: Sort,
 }
 
-/// A variable. Its numbered copies stand for the same variable in other threads or states.
+/// A variable. In another [`Role`] it stands for the same variable in another thread or state.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Var(Intern<Data>);
 
 impl Var {
-    /// Copy 0 of a variable.
+    /// A variable in its [own](Role::Own) role.
     pub fn new(name: &str, sort: Sort, scope: Scope) -> Self {
         Self(Intern::new(Data { copy: Reverse(0), scope, name: Name::new(name), sort }))
     }
@@ -60,14 +106,48 @@ impl Var {
         self.0.scope
     }
 
-    /// Which copy this is.
+    /// Its role.
+    pub fn role(self) -> Role {
+        Role::from_code(self.0.copy.0)
+    }
+
+    /// The same variable in another role.
+    pub fn in_role(self, role: Role) -> Self {
+        self.with_code(role.code())
+    }
+
+    /// The same variable as it is declared.
+    pub fn own(self) -> Self {
+        self.in_role(Role::Own)
+    }
+
+    /// The same variable in another thread.
+    pub fn other(self) -> Self {
+        self.in_role(Role::Other)
+    }
+
+    /// Whether the role is [`Role::Own`].
+    pub fn is_own(self) -> bool {
+        self.role() == Role::Own
+    }
+
+    /// Whether the role is [`Role::Other`].
+    pub fn is_other(self) -> bool {
+        self.role() == Role::Other
+    }
+
+    /// Its role as a number: 0, 1, and from 2 on the slots. [`Self::role`] says the same by name.
     pub fn copy(self) -> u32 {
         self.0.copy.0
     }
 
-    /// Another copy of the same variable.
+    /// [`Self::in_role`], with the role as the number that [`Self::copy`] gives.
     pub fn with_copy(self, copy: u32) -> Self {
-        if copy == self.copy() { self } else { Self(Intern::new(Data { copy: Reverse(copy), ..*self.0 })) }
+        self.with_code(copy)
+    }
+
+    fn with_code(self, code: u32) -> Self {
+        if code == self.0.copy.0 { self } else { Self(Intern::new(Data { copy: Reverse(code), ..*self.0 })) }
     }
 
     /// Whether the scope is [`Scope::Global`].
@@ -93,9 +173,24 @@ impl Var {
 
 impl fmt::Debug for Var {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.copy() {
+        match self.0.copy.0 {
             0 => f.write_str(self.name()),
-            copy => write!(f, "{}@{copy}", self.name()),
+            code => write!(f, "{}@{code}", self.name()),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn no_two_roles_are_one_variable() {
+        let var = Var::new("x", Sort::Int, Scope::Local(0));
+        let numbered = (0..4).flat_map(|number| [Role::Slot(number), Role::Numbered(number)]);
+        for role in numbered.chain([Role::Own, Role::Other, Role::Summed]) {
+            assert_eq!(var.in_role(role).role(), role);
+            assert_eq!(var.in_role(role).own(), var);
         }
     }
 }

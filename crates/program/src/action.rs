@@ -4,14 +4,14 @@ use std::collections::BTreeSet;
 
 use sleepify_logic::{Substitution, Term, Var};
 
-/// The copy of a local that stands for `v@j`, its value in another thread.
+/// What [`Var::copy`] gives for `v@j`, a local of another thread. [`Var::is_other`] asks the same.
 pub const OTHER: u32 = 1;
 
 /// A guarded parallel assignment.
 ///
-/// Choice variables take any value that passes the guard. An update of an [`OTHER`] copy is a
+/// Choice variables take any value that passes the guard. An update of an [other](Var::other) local is a
 /// synchronous statement: it happens in every other thread of that local's procedure. Only such
-/// updates read [`OTHER`] copies.
+/// updates read other locals.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Action {
     /// When the step can happen.
@@ -76,6 +76,6 @@ impl Action {
 
     /// Whether it writes the locals of other threads.
     pub fn is_synchronous(&self) -> bool {
-        self.updates.keys().any(|var| var.copy() == OTHER)
+        self.updates.keys().any(|var| var.is_other())
     }
 }

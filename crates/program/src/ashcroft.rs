@@ -2,9 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use sleepify_logic::{Term, Var};
+use sleepify_logic::{Role, Term, Var};
 
-use crate::{Counter, LocationId, OTHER, ThreadId};
+use crate::{Counter, LocationId, ThreadId};
 
 /// Where one tracked thread is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -21,12 +21,15 @@ pub struct View(pub Vec<Place>);
 
 /// A variable as the tracked thread in `slot` has it. Only locals differ between threads.
 pub fn in_slot(var: Var, slot: usize) -> Var {
-    if var.is_local() { var.with_copy(OTHER + 1 + u32::try_from(slot).unwrap_or(0)) } else { var }
+    if var.is_local() { var.in_role(Role::Slot(slot)) } else { var }
 }
 
 /// The slot that [`in_slot`] put a local in.
 pub fn slot_of(var: Var) -> Option<usize> {
-    var.copy().checked_sub(OTHER + 1).filter(|_| var.is_local()).map(|slot| slot as usize)
+    match var.role() {
+        Role::Slot(slot) if var.is_local() => Some(slot),
+        _ => None,
+    }
 }
 
 /// A claim about every choice of distinct threads for the slots, and every value of the indices:

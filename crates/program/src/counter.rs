@@ -56,8 +56,7 @@ impl Program {
                 thread.locations.push(entry);
                 for lemma in self.invariants.iter_mut().flat_map(|invariant| &mut invariant.lemmas) {
                     lemma.formula = lemma.formula.rewrite(&mut |part| {
-                        let is_location =
-                            matches!(part.op(), Op::Var(var) if var.with_copy(0) == id.location());
+                        let is_location = matches!(part.op(), Op::Var(var) if var.own() == id.location());
                         is_location.then(|| part.equals(copy.term()).ite(LocationId::ENTRY.term(), part))
                     });
                 }

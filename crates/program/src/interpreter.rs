@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 use sleepify_logic::{Term, Value, Var};
 
-use crate::{LocationId, OTHER, Program, StepId, ThreadId};
+use crate::{LocationId, Program, StepId, ThreadId};
 
 /// One thread of an instance.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -42,7 +42,7 @@ impl<'a> Interpreter<'a> {
         let mut places: FxHashMap<Var, usize> = program.shared().zip(0..).collect();
         for thread in &program.threads {
             for (place, &local) in thread.locals.iter().enumerate() {
-                places.extend([(local, place), (local.with_copy(OTHER), place)]);
+                places.extend([(local, place), (local.other(), place)]);
             }
         }
         Self { program, places }
@@ -76,7 +76,7 @@ impl<'a> Interpreter<'a> {
     ) -> Option<Value> {
         term.eval(&|var| match var {
             _ if var.is_choice() => choices(var),
-            _ => self.get(state, if var.copy() == OTHER { other } else { who }, var).cloned(),
+            _ => self.get(state, if var.is_other() { other } else { who }, var).cloned(),
         })
     }
 
@@ -88,7 +88,7 @@ impl<'a> Interpreter<'a> {
         }
         let mut next = state.clone();
         for (&var, &value) in &step.action.updates {
-            if var.copy() != OTHER {
+            if !var.is_other() {
                 self.set(&mut next, who, var, self.eval(state, who, value, choices)?);
                 continue;
             }

@@ -50,15 +50,15 @@ impl Lemma {
             };
             tuples = tuples.iter().flat_map(longer).collect();
         }
-        let written_out =
-            |formula: Term| {
-                formula.rewrite(&mut |part| {
-                    let (procedure, summand) = ThreadId::of_total(part)?;
-                    Some(Term::sum(of(procedure).map(|who| {
-                        summand.rename(|var| if var.copy() == 0 { in_slot(var, who) } else { var })
-                    })))
-                })
-            };
+        let written_out = |formula: Term| {
+            formula.rewrite(&mut |part| {
+                let (procedure, summand) = ThreadId::of_total(part)?;
+                Some(Term::sum(
+                    of(procedure)
+                        .map(|who| summand.rename(|var| if var.is_own() { in_slot(var, who) } else { var })),
+                ))
+            })
+        };
         Term::any(tuples.iter().map(|tuple| !written_out(in_slots(self.formula, tuple))))
     }
 
@@ -77,7 +77,7 @@ impl Lemma {
         let summands =
             self.formula.totals().into_iter().filter_map(Term::as_total).map(|(_, summand)| summand);
         let vars = summands.chain([self.formula]).flat_map(Term::vars).filter(|var| !var.is_choice());
-        vars.map(|var| var.with_copy(0)).collect()
+        vars.map(|var| var.own()).collect()
     }
 }
 

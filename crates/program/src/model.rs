@@ -6,7 +6,7 @@ use std::ops::{Index, Range};
 use sleepify_logic::{Op, Scope, Sort, Term, Var};
 use sleepify_parser::{Source, Span};
 
-use crate::{Action, Invariant, Names, OTHER};
+use crate::{Action, Invariant, Names};
 
 /// A thread procedure, by its place in [`Program::threads`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -313,7 +313,7 @@ impl Program {
         let touched = self
             .steps()
             .flat_map(|step| step.action.reads().into_iter().chain(step.action.updates.keys().copied()));
-        touched.filter(|var| var.copy() == OTHER).map(|var| var.with_copy(0)).collect()
+        touched.filter(|var| var.is_other()).map(|var| var.own()).collect()
     }
 
     /// A local that always holds the number of its thread's location, as `pc` does in a template.
@@ -323,7 +323,7 @@ impl Program {
             local.sort() == Sort::Int
                 && starts.contains(&local.term().equals(LocationId::ENTRY.term()))
                 && thread.steps.iter().all(|step| step.action.updates.get(local) == Some(&step.to.term()))
-                && self.steps().all(|step| !step.action.updates.contains_key(&local.with_copy(OTHER)))
+                && self.steps().all(|step| !step.action.updates.contains_key(&local.other()))
         })
     }
 

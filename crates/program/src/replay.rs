@@ -4,10 +4,10 @@
 //! uninterpreted functions, bit-vectors, infinite maps. Whatever does not evaluate to `true` is
 //! collected, and the run is real exactly if that remainder is satisfiable.
 
-use sleepify_logic::{Op, Scope, Substitution, Term, Var};
+use sleepify_logic::{Op, Role, Scope, Substitution, Term, Var};
 use sleepify_parser::Span;
 
-use crate::{LocationId, OTHER, Program, StepId, ThreadId, ThreadKind, slot_of};
+use crate::{LocationId, Program, StepId, ThreadId, ThreadKind, slot_of};
 
 /// A run that is claimed to fail. A value that it does not give is left open.
 #[derive(Clone, Debug, Default)]
@@ -93,7 +93,7 @@ fn read_cells(terms: impl IntoIterator<Item = Term>) -> Vec<Term> {
             !matches!(part.op(), Op::Forall(_))
         });
     }
-    cells.retain(|cell| !cell.mentions(|var| var.copy() == OTHER));
+    cells.retain(|cell| !cell.mentions(|var| var.is_other()));
     cells
 }
 
@@ -110,21 +110,20 @@ fn written_cells(target: Term, update: Term, cells: &mut Vec<Term>) {
     }
 }
 
-/// Values that are not given become copies of their variable from this number up.
-const FIRST_UNKNOWN: u32 = OTHER + 1;
-
 struct Machine {
     shared: Substitution,
     locals: Vec<Substitution>,
-    unknowns: u32,
+    /// Values that are not given become numbered variables. This is the last number.
+    unknowns: usize,
 }
 
 impl Machine {
     /// `given`, with a new unknown for each of `vars` that it lacks.
     fn complete(&mut self, vars: impl IntoIterator<Item = Var>, given: &Substitution) -> Substitution {
         self.unknowns += 1;
-        let value =
-            |var: Var| given.get(&var).copied().unwrap_or_else(|| var.with_copy(self.unknowns).term());
+        let value = |var: Var| {
+            given.get(&var).copied().unwrap_or_else(|| var.in_role(Role::Numbered(self.unknowns)).term())
+        };
         vars.into_iter().map(|var| (var, value(var))).collect()
     }
 
@@ -152,10 +151,10 @@ impl Machine {
 
     fn eval(&self, term: Term, [who, other]: [usize; 2], choices: &Substitution) -> Term {
         term.rewrite(&mut |part| {
-            // Any further copy is an unknown value already.
-            let var = part.as_var().filter(|var| var.copy() <= OTHER)?;
-            let locals = &self.locals[if var.copy() == OTHER { other } else { who }];
-            [&self.shared, locals, choices].iter().find_map(|values| values.get(&var.with_copy(0)).copied())
+            // A numbered variable is an unknown value already.
+            let var = part.as_var().filter(|var| var.is_own() || var.is_other())?;
+            let locals = &self.locals[if var.is_other() { other } else { who }];
+            [&self.shared, locals, choices].iter().find_map(|values| values.get(&var.own()).copied())
         })
     }
 }
@@ -170,7 +169,7 @@ pub fn replay(program: &Program, run: &Run) -> Option<Replay> {
     {
         return None;
     }
-    let mut machine = Machine { shared: Substitution::new(), locals: Vec::new(), unknowns: FIRST_UNKNOWN };
+    let mut machine = Machine { shared: Substitution::new(), locals: Vec::new(), unknowns: 0 };
     machine.shared = machine.complete(program.shared(), &run.shared);
     let mut initial: Vec<_> = program.shared().map(|var| (None, var, machine.shared[&var])).collect();
     let (mut conditions, mut ids, no_choices) = (Vec::new(), Vec::new(), Substitution::new());
@@ -193,7 +192,7 @@ pub fn replay(program: &Program, run: &Run) -> Option<Replay> {
         let choices = machine.complete(step.action.choices(), choices);
         conditions.push(machine.eval(step.action.guard, [who; 2], &choices));
         let mut cells = Vec::new();
-        for (var, &update) in step.action.updates.iter().filter(|(var, _)| var.copy() != OTHER) {
+        for (var, &update) in step.action.updates.iter().filter(|(var, _)| !var.is_other()) {
             written_cells(var.term(), update, &mut cells);
         }
         writes.push(machine.accesses(&cells, who, &choices, &step.action.updates));
@@ -201,12 +200,10 @@ pub fn replay(program: &Program, run: &Run) -> Option<Replay> {
         let mut written = Vec::new();
         for (&var, &value) in &step.action.updates {
             let receives = |other: usize| other != who && ThreadId::owning(var) == Some(threads[other].0);
-            for owner in
-                (0..threads.len()).filter(|&n| if var.copy() == OTHER { receives(n) } else { n == who })
-            {
+            for owner in (0..threads.len()).filter(|&n| if var.is_other() { receives(n) } else { n == who }) {
                 written.push((
                     var.is_local().then_some(owner),
-                    var.with_copy(0),
+                    var.own(),
                     machine.eval(value, [who, owner], &choices),
                 ));
             }
@@ -232,7 +229,7 @@ pub fn replay(program: &Program, run: &Run) -> Option<Replay> {
         .flat_map(|invariant| &invariant.lemmas)
     {
         let value = |part: Term| {
-            let (var, who) = part.as_var().and_then(|var| Some((var.with_copy(0), slot_of(var)?)))?;
+            let (var, who) = part.as_var().and_then(|var| Some((var.own(), slot_of(var)?)))?;
             if var == threads[who].0.location() {
                 Some(threads[who].1.term())
             } else {
@@ -250,7 +247,7 @@ pub fn replay(program: &Program, run: &Run) -> Option<Replay> {
         Var::new(&format!("witness {witnesses}"), bound.sort(), Scope::SCRATCH)
     });
     let choices =
-        machine.complete(fails.vars().into_iter().filter(|var| var.is_choice() && var.copy() == 0), choices);
+        machine.complete(fails.vars().into_iter().filter(|var| var.is_choice() && var.is_own()), choices);
     conditions.push(if fails.is_false() { fails } else { machine.eval(fails, [who; 2], &choices) });
     reads.push(machine.accesses(&read_cells([fails]), who, &choices, &no_choices));
     let remainder = Term::all(conditions);

@@ -243,7 +243,7 @@ fn only_location(term: Term) -> Option<Var> {
     let var =
         *vars.first().filter(|_| vars.len() == 1 && term.sort() == Sort::Bool && term.totals().is_empty())?;
     let is_plain = !term.contains(|part| matches!(part.op(), Op::Apply(_) | Op::Forall(_)));
-    (is_plain && ThreadId::owning(var)?.location() == var.with_copy(0)).then_some(var)
+    (is_plain && ThreadId::owning(var)?.location() == var.own()).then_some(var)
 }
 
 impl Speller<'_> {
@@ -281,10 +281,10 @@ impl Speller<'_> {
 impl Vocabulary for Speller<'_> {
     fn var(&self, var: Var) -> String {
         match ThreadId::owning(var) {
-            Some(id) if var.with_copy(0) == id.location() => {
+            Some(id) if var.own() == id.location() => {
                 format!("{}@{}", self.wording.numbers[id.0], self.thread(var))
             }
-            Some(_) => format!("{}@{}", self.wording.names.var(var.with_copy(0)), self.thread(var)),
+            Some(_) => format!("{}@{}", self.wording.names.var(var.own()), self.thread(var)),
             None if var.scope() == PLACE => var.name().to_owned(),
             None if var.is_global() => self.wording.names.var(var),
             None => {

@@ -68,7 +68,7 @@ pub fn address(read: Term) -> (Term, Vec<Term>) {
 
 fn place(root: Term, position: Option<usize>) -> Place {
     match root.op() {
-        Op::Var(var) => (Op::Var(var.with_copy(0)), position),
+        Op::Var(var) => (Op::Var(var.own()), position),
         op => (op.clone(), position),
     }
 }

@@ -13,13 +13,13 @@ pub fn read_anywhere(program: &Program) -> BTreeSet<Var> {
         .flat_map(|step| step.action.terms())
         .chain(assertions)
         .flat_map(|term| term.vars())
-        .map(|var| var.with_copy(0))
+        .map(|var| var.own())
         .collect()
 }
 
 /// For each location, the locals that may be read before they are written, and those of `always`.
 pub fn live_locals(thread: &Thread, always: &BTreeSet<Var>) -> Vec<BTreeSet<Var>> {
-    let is_own = |var: &Var| var.is_local() && var.copy() == 0;
+    let is_own = |var: &Var| var.is_local() && var.is_own();
     let pinned: Vec<Var> = thread.locals.iter().copied().filter(|local| always.contains(local)).collect();
     let mut live: Vec<BTreeSet<Var>> = Vec::new();
     for location in &thread.locations {

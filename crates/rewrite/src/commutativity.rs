@@ -9,7 +9,7 @@ use std::fmt;
 use std::str::FromStr;
 
 use sleepify_logic::{Integer, Op, Term, Var, implicants, is_valid};
-use sleepify_program::{Action, OTHER};
+use sleepify_program::Action;
 
 /// A condition has at most this many comparisons.
 const MAX_LITERALS: usize = 6;
@@ -51,7 +51,7 @@ impl fmt::Display for Commutativity {
 
 /// A variable as the other thread has it.
 pub fn as_other(var: Var) -> Var {
-    if var.is_global() { var } else { var.with_copy(OTHER) }
+    if var.is_global() { var } else { var.other() }
 }
 
 /// That every outcome of `ab` is an outcome of `ba`.

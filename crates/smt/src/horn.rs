@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::fmt;
 
-use sleepify_logic::{Op, Scope, Sort, Term, Var};
+use sleepify_logic::{Op, Role, Scope, Sort, Term, Var};
 
 use crate::write;
 
@@ -82,8 +82,9 @@ impl Horn {
                     arguments.push(argument);
                 } else {
                     named += 1;
-                    let fresh =
-                        Var::new(parameter.name(), argument.sort(), Scope::SCRATCH).with_copy(named).term();
+                    let fresh = Var::new(parameter.name(), argument.sort(), Scope::SCRATCH)
+                        .in_role(Role::Numbered(named))
+                        .term();
                     conjuncts.push(fresh.equals(argument));
                     arguments.push(fresh);
                 }

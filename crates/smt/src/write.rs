@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use sleepify_logic::{Integer, Op, Scope, Sort, Term, Var};
+use sleepify_logic::{Integer, Op, Role, Scope, Sort, Term, Var};
 
 /// Appends `name` with everything but letters, digits and `_` escaped. Different names stay
 /// different, and none can break the syntax.
@@ -31,7 +31,13 @@ pub(crate) fn var(out: &mut String, var: Var) {
         Scope::Bound(number) => write!(out, "b{number}."),
         _ => write!(out, "g"),
     };
-    _ = write!(out, "{}", var.copy());
+    _ = match var.role() {
+        Role::Own => write!(out, "0"),
+        Role::Other => write!(out, "1"),
+        Role::Slot(slot) => write!(out, "{}", slot + 2),
+        Role::Numbered(number) => write!(out, "v{number}"),
+        role => write!(out, "{role:?}"),
+    };
     symbol(out, "", var.name());
 }
 

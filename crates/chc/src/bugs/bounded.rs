@@ -2,9 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use sleepify_logic::{Scope, Sort, Substitution, Term, Var};
+use sleepify_logic::{Role, Scope, Sort, Substitution, Term, Var};
 use sleepify_program::{
-    Assertion, Failure, LocationId, Move, OTHER, Program, Run, StepId, ThreadId, in_slot, slot_of,
+    Assertion, Failure, LocationId, Move, Program, Run, StepId, ThreadId, in_slot, slot_of,
 };
 use sleepify_proof::{Suspect, first_true};
 use sleepify_smt::{Error, Result, Session};
@@ -103,7 +103,7 @@ impl<'a> Unrolling<'a> {
 
     /// A choice variable at a point in time.
     fn choice(var: Var, time: usize) -> Var {
-        var.with_copy(u32::try_from(time).unwrap_or(u32::MAX))
+        var.in_role(Role::Numbered(time))
     }
 
     /// The current value of `term` for the thread `who`, with `other` as the other thread.
@@ -113,7 +113,7 @@ impl<'a> Unrolling<'a> {
             let var = if var.is_choice() {
                 Self::choice(var, self.history.len())
             } else {
-                in_slot(var, if var.copy() == OTHER { other } else { who })
+                in_slot(var, if var.is_other() { other } else { who })
             };
             Some(self.values.get(&var).copied().unwrap_or_else(|| var.term()))
         })
@@ -164,8 +164,8 @@ impl<'a> Unrolling<'a> {
             for (&var, &value) in &action.updates {
                 let receives =
                     |other: usize| other != who && ThreadId::owning(var) == Some(self.threads[other]);
-                for owner in (0..self.threads.len())
-                    .filter(|&n| if var.copy() == OTHER { receives(n) } else { n == who })
+                for owner in
+                    (0..self.threads.len()).filter(|&n| if var.is_other() { receives(n) } else { n == who })
                 {
                     let unchanged = self.now(var.term(), who, owner);
                     let entry = values.entry(in_slot(var, owner)).or_insert(unchanged);
@@ -228,9 +228,9 @@ impl<'a> Unrolling<'a> {
                 let who = slot_of(var).unwrap_or(0);
                 let location =
                     |value: Term, (at, is_there): (&LocationId, &Term)| is_there.ite(at.term(), value);
-                Some(match var.with_copy(0) == self.threads[who].location() {
+                Some(match var.own() == self.threads[who].location() {
                     true => self.at[who].iter().fold(Term::int(0), location),
-                    false => self.now(var.with_copy(0).term(), who, who),
+                    false => self.now(var.own().term(), who, who),
                 })
             });
             let assertion = Assertion::new(Term::bool(false), invariant.span);

@@ -22,7 +22,7 @@ pub(super) struct Families {
 /// The variables whose values flow into `term`, as opposed to indices and conditions.
 fn sources(term: Term) -> Vec<Var> {
     match (term.op(), term.args()) {
-        (Op::Var(var), _) => vec![var.with_copy(0)],
+        (Op::Var(var), _) => vec![var.own()],
         (Op::Select, [map, ..]) => sources(*map),
         (Op::Store, [map, .., value]) => [sources(*map), sources(*value)].concat(),
         (Op::Ite, [_, arms @ ..]) | (_, arms) => arms.iter().flat_map(|&arm| sources(arm)).collect(),
@@ -32,9 +32,9 @@ fn sources(term: Term) -> Vec<Var> {
 /// The variables to which `step` adds a constant.
 fn counted(step: &Step) -> impl Iterator<Item = Var> {
     let adds = |(var, value): &(&Var, &Term)| {
-        value.contains(|part| *part.op() == Op::Add && sources(part) == [var.with_copy(0)])
+        value.contains(|part| *part.op() == Op::Add && sources(part) == [var.own()])
     };
-    step.action.updates.iter().filter(adds).map(|(var, _)| var.with_copy(0))
+    step.action.updates.iter().filter(adds).map(|(var, _)| var.own())
 }
 
 impl Families {
@@ -114,7 +114,7 @@ impl Families {
 
     /// Whether two numbers are variables that meet in one place, in the same thread or not.
     pub(super) fn are_close(&self, a: Term, b: Term) -> bool {
-        let Some((a, b)) = a.as_var().zip(b.as_var()).map(|(a, b)| (a.with_copy(0), b.with_copy(0))) else {
+        let Some((a, b)) = a.as_var().zip(b.as_var()).map(|(a, b)| (a.own(), b.own())) else {
             return false;
         };
         let is_index = self.indices.contains(&a) || self.indices.contains(&b);

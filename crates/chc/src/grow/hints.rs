@@ -1,7 +1,7 @@
 //! What the program's own text suggests that an invariant may speak of.
 
 use sleepify_logic::{Integer, Op, Term, Var};
-use sleepify_program::{LocationId, OTHER, Program, ThreadId, cells, in_slot, path};
+use sleepify_program::{LocationId, Program, ThreadId, cells, in_slot, path};
 use sleepify_proof::Encoding;
 
 use super::bounds::{Bounds, small};
@@ -62,9 +62,8 @@ fn placements(encoding: &Encoding, term: Term, across: bool) -> Vec<Term> {
         let slots =
             (0..encoding.slots.len()).filter(|&slot| Some(encoding.slots[slot]) == ThreadId::owning(local));
         let fits = |way: &[usize], slot: usize| {
-            let same_thread = |earlier: &Var| {
-                earlier.scope() == local.scope() && (earlier.copy() == OTHER) == (local.copy() == OTHER)
-            };
+            let same_thread =
+                |earlier: &Var| earlier.scope() == local.scope() && earlier.is_other() == local.is_other();
             locals[..at].iter().zip(way).all(|(earlier, &theirs)| {
                 if same_thread(earlier) { across || theirs == slot } else { theirs != slot }
             })

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use sleepify_logic::{Linear, Op, Sort, Term, Var};
-use sleepify_program::{OTHER, Step, ThreadId, ThreadKind, cells};
+use sleepify_program::{Step, ThreadId, ThreadKind, cells};
 
 use sleepify_proof::Encoding;
 
@@ -59,7 +59,7 @@ pub(super) fn equal_locals(encoding: &Encoding) -> Vec<Term> {
     let indices: Vec<Term> =
         stores.flat_map(|store| &store.args()[1..store.args().len() - 1]).copied().collect();
     let comparable = locals.filter(|local| drawn(local) || indices.contains(&local.term()));
-    comparable.map(|local| local.term().equals(local.with_copy(OTHER).term())).collect()
+    comparable.map(|local| local.term().equals(local.other().term())).collect()
 }
 
 /// The integers that are only ever set to constants, which act as Booleans do, and those that are
@@ -70,7 +70,7 @@ pub(super) fn symbols(encoding: &Encoding) -> (Vec<Var>, Vec<Var>) {
             .program()
             .steps()
             .flat_map(|step| &step.action.updates)
-            .map(|(var, &value)| (var.with_copy(0), value))
+            .map(|(var, &value)| (var.own(), value))
     };
     let only = |var: &Var, allowed: &dyn Fn(Term) -> bool| {
         updates().all(|(other, value)| other != *var || allowed(value))
@@ -105,8 +105,7 @@ pub(super) fn sums(encoding: &Encoding) -> Vec<Term> {
 pub(super) fn preference_atoms(encoding: &Encoding) -> Vec<Term> {
     let round = |thread: ThreadId| encoding.reduction()?.ghosts(thread).round;
     let rounds: Vec<Var> = encoding.program().thread_ids().filter_map(round).collect();
-    let pairs = rounds
-        .iter()
-        .flat_map(|ours| rounds.iter().map(move |theirs| (ours.term(), theirs.with_copy(OTHER).term())));
+    let pairs =
+        rounds.iter().flat_map(|ours| rounds.iter().map(move |theirs| (ours.term(), theirs.other().term())));
     pairs.map(|(ours, theirs)| ours.less(theirs).polarity().0).collect()
 }

@@ -57,9 +57,8 @@ impl Language<'_> {
         terms.extend(self.program.threads.iter().flat_map(|thread| thread.initial.conjuncts()));
         let in_slots = |&term: &Term| {
             let seen = |slot: usize| {
-                let is_own = move |var: Var| {
-                    ThreadId::owning(var) == shape.threads.get(slot).copied() && var.copy() == 0
-                };
+                let is_own =
+                    move |var: Var| ThreadId::owning(var) == shape.threads.get(slot).copied() && var.is_own();
                 term.rename(move |var| if is_own(var) { in_slot(var, slot) } else { var })
             };
             (0..shape.threads.len().max(1)).map(seen).collect::<Vec<_>>()

@@ -52,7 +52,7 @@ impl<'a> Ledger<'a> {
             let is_written = |step: &Step| step.action.updates.contains_key(&var);
             var.is_global() && self.program.steps().any(is_written)
                 || var.is_choice() && var.term() != index(var.sort())
-                || var.copy() != 0
+                || !var.is_own()
         };
         term.size() <= MAX_SHARE_SIZE && !term.has_quantifier() && !term.mentions(is_foreign)
     }

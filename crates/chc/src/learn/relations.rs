@@ -70,7 +70,7 @@ fn counts(program: &Program) -> Vec<Column> {
             let terms = thread[at].steps.iter().flat_map(|&step| thread[step].action.terms());
             let flags = live[at.0].iter().filter(|var| var.sort() == Sort::Bool).map(|var| var.term());
             let is_foreign =
-                |var: Var| var.is_choice() || var.sort().is_map() || exposed.contains(&var.with_copy(0));
+                |var: Var| var.is_choice() || var.sort().is_map() || exposed.contains(&var.own());
             let tests: BTreeSet<Term> = terms
                 .flat_map(Term::atoms)
                 .chain(flags)

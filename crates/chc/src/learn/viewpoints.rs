@@ -81,9 +81,8 @@ pub(super) fn for_cubes(program: &Program, found: &Counterexample, width: usize)
     for group in groups {
         let for_threads: u32 = group.iter().map(|&slot| if is_involved(slot) { 2 } else { 4 }).sum();
         let is_own_id = |term: Term| {
-            let id_of = |var: Var| {
-                slot_of(var).filter(|&slot| program[slots[slot].thread].id == Some(var.with_copy(0)))
-            };
+            let id_of =
+                |var: Var| slot_of(var).filter(|&slot| program[slots[slot].thread].id == Some(var.own()));
             term.as_var().and_then(id_of).is_some_and(|slot| group.contains(&slot))
         };
         for chosen in subsets(&indices, MAX_INDICES.min(width + 1 - group.len())) {

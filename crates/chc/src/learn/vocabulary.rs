@@ -131,11 +131,10 @@ impl Vocabulary {
             let slot =
                 slot_of(var).filter(|&slot| self.shape.threads.get(slot).copied() == ThreadId::owning(var));
             level = level.max(1 + index.or(slot)?);
-            locals.extend(slot.map(|slot| (slot, var.with_copy(0))));
+            locals.extend(slot.map(|slot| (slot, var.own())));
         }
         let is_plain = |index: Term| {
-            let is_id =
-                |var: Var| language.program.threads.iter().any(|thread| thread.id == Some(var.with_copy(0)));
+            let is_id = |var: Var| language.program.threads.iter().any(|thread| thread.id == Some(var.own()));
             index.is_literal() || index.as_var().is_some_and(|var| var.is_choice() || is_id(var))
         };
         let surcharge = u32::from(!address(term).1.into_iter().all(is_plain))

@@ -40,7 +40,7 @@ fn observables(term: Term, found: &mut Vec<Term>) {
     term.visit(&mut |part| {
         let is_location = part
             .as_var()
-            .is_some_and(|var| ThreadId::owning(var).is_some_and(|id| id.location() == var.with_copy(0)));
+            .is_some_and(|var| ThreadId::owning(var).is_some_and(|id| id.location() == var.own()));
         let is_value = match part.op() {
             Op::Var(_) => part.as_var().is_some_and(|var| !var.is_choice() || !var.name().contains(' ')),
             Op::Select | Op::Apply(_) | Op::Total(_) => true,
@@ -99,8 +99,7 @@ impl Gap {
             &mut terms,
         );
         if let Some((thread, mover, step)) = step {
-            for (var, value) in program[thread][step].action.updates.iter().filter(|(var, _)| var.copy() == 0)
-            {
+            for (var, value) in program[thread][step].action.updates.iter().filter(|(var, _)| var.is_own()) {
                 observables(var.term().rename(|var| in_slot(var, mover)), &mut terms);
                 observables(value.rename(|var| in_slot(var, mover)), &mut terms);
             }

@@ -14,7 +14,7 @@ fn cube(lemma: &Lemma) -> (Term, Vec<Term>) {
         Op::Or => lemma.formula.args().iter().flat_map(|&part| (!part).conjuncts()).collect(),
         _ => (!lemma.formula).conjuncts(),
     };
-    let is_data = |var: Var| ThreadId::owning(var).is_none_or(|id| id.location() != var.with_copy(0));
+    let is_data = |var: Var| ThreadId::owning(var).is_none_or(|id| id.location() != var.own());
     let (mut literals, places): (Vec<Term>, Vec<Term>) =
         parts.into_iter().partition(|part| part.mentions(is_data) || !part.totals().is_empty());
     literals.sort_unstable();

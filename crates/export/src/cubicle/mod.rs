@@ -4,7 +4,7 @@ mod terms;
 
 use sleepify_logic::{Term, Var};
 use sleepify_parser::{Diagnostic, Source, Span};
-use sleepify_program::{Ashcroft, OTHER, Place, Program, Step, ThreadId, View, in_slot, slot_of};
+use sleepify_program::{Ashcroft, Place, Program, Step, ThreadId, View, in_slot, slot_of};
 use sleepify_rewrite::Reduction;
 
 use crate::invariant::Subject;
@@ -146,10 +146,9 @@ fn transition(
 ) -> Result<(), Refusal> {
     let (model, action) = (translator.model, &step.action);
     let mut updates = Vec::new();
-    let targets: std::collections::BTreeSet<Var> =
-        action.updates.keys().map(|var| var.with_copy(0)).collect();
+    let targets: std::collections::BTreeSet<Var> = action.updates.keys().map(|var| var.own()).collect();
     for var in targets {
-        let (own, theirs) = (action.updates.get(&var), action.updates.get(&var.with_copy(OTHER)));
+        let (own, theirs) = (action.updates.get(&var), action.updates.get(&var.other()));
         let (is_array, is_own) = (translator.is_array(var), ThreadId::owning(var) == Some(thread));
         let mut cases = Vec::new();
         if !is_array {
@@ -161,9 +160,9 @@ fn transition(
                     (Some(test.map_or("j = z".to_owned(), |test| format!("j = z && {test}"))), value)
                 }));
             }
-            cases.extend(translator.cases(var, *theirs.unwrap_or(&var.with_copy(OTHER).term()))?);
+            cases.extend(translator.cases(var, *theirs.unwrap_or(&var.other().term()))?);
         }
-        let target = translator.variable(if is_array { var.with_copy(OTHER) } else { var })?;
+        let target = translator.variable(if is_array { var.other() } else { var })?;
         updates.push(match &cases[..] {
             [(None, value)] if !is_array => format!("{target} := {value};"),
             _ => format!(
@@ -194,7 +193,7 @@ fn transition(
 fn process(var: Var) -> String {
     match slot_of(var) {
         Some(slot) => format!("z{slot}"),
-        None if var.copy() == OTHER => "j".to_owned(),
+        None if var.is_other() => "j".to_owned(),
         None => "z".to_owned(),
     }
 }

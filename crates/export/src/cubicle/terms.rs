@@ -65,11 +65,11 @@ impl<'a> Translator<'a> {
     }
 
     fn pc_owner(&self, var: Var) -> Option<ThreadId> {
-        ThreadId::owning(var).filter(|owner| self.model.pcs[owner.0] == var.with_copy(0))
+        ThreadId::owning(var).filter(|owner| self.model.pcs[owner.0] == var.own())
     }
 
     fn is_id(&self, var: Var) -> bool {
-        ThreadId::owning(var).is_some_and(|owner| self.model.program[owner].id == Some(var.with_copy(0)))
+        ThreadId::owning(var).is_some_and(|owner| self.model.program[owner].id == Some(var.own()))
     }
 
     fn location(&self, thread: ThreadId, at: LocationId) -> String {
@@ -108,7 +108,7 @@ impl<'a> Translator<'a> {
             Sort::Map(..) => return Err(format!("the map `{}`", var.name())),
             _ => return Err(format!("the type of `{}`", var.name())),
         }
-        self.used.borrow_mut().insert(var.with_copy(0));
+        self.used.borrow_mut().insert(var.own());
         let name = self.spelling.var(var);
         Ok(if self.is_array(var) { format!("{name}[{}]", process(var)) } else { name })
     }
@@ -230,9 +230,7 @@ impl<'a> Translator<'a> {
             _ => (direction, Term::int(bound.clone())),
         };
         let ids = left.as_var().zip(linear.parts().get(1).and_then(|(b, _)| b.as_var()));
-        if let Some((a, b)) =
-            ids.filter(|&(a, b)| self.is_id(a) && a.with_copy(0) == b.with_copy(0) && self.is_array(a))
-        {
+        if let Some((a, b)) = ids.filter(|&(a, b)| self.is_id(a) && a.own() == b.own() && self.is_array(a)) {
             // The two processes differ, so `<` and `<=` agree.
             match (atom.op(), i64::try_from(bound)) {
                 (Op::Eq, Ok(0)) => return Ok((!positive).to_string()),

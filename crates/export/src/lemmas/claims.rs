@@ -123,7 +123,7 @@ impl Claim {
             .filter(|(_, term)| !term.contains(|part| part.as_total().is_some()));
         let mut spelled = |term: Term| {
             let pc = |var: Var| {
-                let owner = ThreadId::owning(var).filter(|owner| owner.location() == var.with_copy(0));
+                let owner = ThreadId::owning(var).filter(|owner| owner.location() == var.own());
                 owner.zip(slot_of(var)).map_or(var, |(owner, slot)| in_slot(model.pcs[owner.0], slot))
             };
             with_ring_function(totals.name(term.rename(pc), model))

@@ -325,9 +325,9 @@ impl Certificate<'_> {
                     out.line(format!("assume {};", writer.runs(thread, &writer.running())));
                 }
                 writer.guard(out, &step.action);
-                let own = step.action.terms().filter(|term| !term.mentions(|var| var.copy() != 0));
+                let own = step.action.terms().filter(|term| !term.mentions(|var| !var.is_own()));
                 let mut terms: Vec<(Kind, Term)> = own.flat_map(|term| marks(term, self.kinds)).collect();
-                let values = step.action.updates.iter().filter(|(var, _)| var.copy() == 0);
+                let values = step.action.updates.iter().filter(|(var, _)| var.is_own());
                 terms.extend(values.filter_map(|(var, &value)| Some((self.kinds.of(var.term())?, value))));
                 terms.retain(|(kind, _)| self.kinds.sort(*kind) != Sort::Bool);
                 out.lines(self.marks(terms).into_iter().map(|mark| format!("assume {mark};")));

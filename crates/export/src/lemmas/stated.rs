@@ -21,7 +21,7 @@ impl Stated {
     pub(crate) fn new(model: &Model) -> Self {
         let (mut totals, mut lemmas) = (Totals::default(), Vec::new());
         let pc = |var: Var| {
-            let owner = ThreadId::owning(var).filter(|owner| owner.location() == var.with_copy(0));
+            let owner = ThreadId::owning(var).filter(|owner| owner.location() == var.own());
             owner.zip(slot_of(var)).map_or(var, |(owner, slot)| in_slot(model.pcs[owner.0], slot))
         };
         for lemma in model.program.invariant_lemmas() {

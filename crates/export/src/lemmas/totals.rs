@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use sleepify_logic::{Op, Scope, Sort, Term, Var};
-use sleepify_program::{LocationId, OTHER, Step, ThreadId, Vocabulary, in_slot};
+use sleepify_program::{LocationId, Step, ThreadId, Vocabulary, in_slot};
 
 use crate::dialect::Writer;
 use crate::lines::{Lines, commas};
@@ -26,7 +26,7 @@ fn with_parameters(summand: Term) -> (Term, Vec<Var>, Vec<Term>) {
     let mut free = Vec::new();
     summand.visit(&mut |part| {
         if let Op::Var(var) = part.op()
-            && !(var.is_local() && var.copy() == 0)
+            && !(var.is_local() && var.is_own())
             && !free.contains(var)
         {
             free.push(*var);
@@ -220,7 +220,7 @@ impl Totals {
             } else {
                 total.summand
             };
-            if total.summand.mentions(|var| step.action.updates.contains_key(&var.with_copy(OTHER))) {
+            if total.summand.mentions(|var| step.action.updates.contains_key(&var.other())) {
                 out.line(format!("havoc {name};"));
             } else if after != total.summand {
                 let (next, new) = (writer.var(total.next()), at(total.next(), &total.arguments()));

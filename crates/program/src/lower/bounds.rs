@@ -90,7 +90,7 @@ pub(super) fn repeats_freely(graph: &Graph, step: StepId, observed: &[Term], spe
     }
     returns_to(graph, step, |id| {
         let action = &graph.steps[id.0].action;
-        let unseen = |var: &Var| var.is_local() && var.copy() == 0 && !read.contains(var);
+        let unseen = |var: &Var| var.is_local() && var.is_own() && !read.contains(var);
         !special.contains(&id) && action.guard.is_true() && action.updates.keys().all(unseen)
     })
 }

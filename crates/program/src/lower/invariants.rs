@@ -125,7 +125,7 @@ impl Threads<'_> {
             .help("there, speak of the one thread, and compare it with one other at most"));
         }
         let apart = self.exists(slot).ite(with(false), Term::int(0));
-        let all = self.slots[slot].1.total(own(apart, &|var| var.with_copy(0)));
+        let all = self.slots[slot].1.total(own(apart, &|var| var.own()));
         let other = others.first().and_then(|&other| self.slot(other));
         Ok(all
             + other.map_or(Term::int(0), |other| own(with(true) - with(false), &|var| in_slot(var, other))))

@@ -9,7 +9,7 @@ use super::body::{Body, Frame, Mode};
 use super::declarations::parameters;
 use super::exprs::{Locals, Reach, Translator};
 use super::{Result, check_count};
-use crate::{Action, OTHER, ThreadId};
+use crate::{Action, ThreadId};
 
 fn refuse_repeats(targets: &[(Var, Span)]) -> Result<()> {
     let mut seen = std::collections::BTreeSet::new();
@@ -164,7 +164,7 @@ impl<'a> Body<'a> {
             }
         };
         let (mut locals, mut fixed) = (Locals::default(), Vec::new());
-        let theirs = |name: &str, sort| Var::new(name, sort, owner.scope()).with_copy(OTHER);
+        let theirs = |name: &str, sort| Var::new(name, sort, owner.scope()).other();
         for global in &self.declarations.thread_locals {
             locals.insert(global.name(), theirs(global.name(), global.sort()));
         }
@@ -180,7 +180,7 @@ impl<'a> Body<'a> {
         let mut translator = Translator::new(self.declarations, Reach::History);
         (translator.locals, translator.other) = (Some(&frame.locals), Some((other, &locals)));
         let updates = updates(&mut translator, assignment, span)?;
-        match updates.iter().find(|(var, ..)| var.copy() != OTHER || fixed.contains(var)) {
+        match updates.iter().find(|(var, ..)| !var.is_other() || fixed.contains(var)) {
             Some(&(_, _, span)) => Err(Diagnostic::at(span, "a synchronous statement cannot change this")
                 .help(format!(
                     "assign to `v@{other}`, a local of the other thread that is neither its id nor an input"

@@ -55,7 +55,7 @@ impl Encoding {
                         .map(|&var| in_slot(var, slot))
                         .eq([parameter])
                 });
-                needed.extend(using.map(|cell| cell.substitute(&[(parameter.with_copy(0), value)].into())));
+                needed.extend(using.map(|cell| cell.substitute(&[(parameter.own(), value)].into())));
             }
         }
         let paths: BTreeSet<Vec<Term>> = cells(needed).into_iter().filter_map(path).collect();

@@ -1,8 +1,8 @@
 //! What a clause says about a few distinct threads: their start, their steps, their assertions.
 
-use sleepify_logic::{Substitution, Term, Var};
+use sleepify_logic::{Role, Substitution, Term, Var};
 use sleepify_parser::{Source, Span};
-use sleepify_program::{LocationId, OTHER, StepId, ThreadId, ThreadKind, in_slot, slot_of};
+use sleepify_program::{LocationId, StepId, ThreadId, ThreadKind, in_slot, slot_of};
 use sleepify_rewrite::{Mover, Sleeper};
 
 use super::Encoding;
@@ -34,11 +34,11 @@ pub(crate) enum Origin {
     Assertion(Span),
 }
 
-/// A variable of the running member `own`, or as [`OTHER`] of member `other`.
+/// A variable of the running member `own`, or as [`Role::Other`] of member `other`.
 fn seen_by(own: usize, other: usize) -> impl Fn(Var) -> Var {
-    move |var| match var.copy() {
-        0 => in_slot(var, own),
-        OTHER => in_slot(var, other),
+    move |var| match var.role() {
+        Role::Own => in_slot(var, own),
+        Role::Other => in_slot(var, other),
         _ => var,
     }
 }
@@ -102,9 +102,9 @@ impl Encoding {
         let others = || members.iter().enumerate().filter(|&(other, _)| other != mover);
         let mut updates = Substitution::new();
         for (&var, value) in &action.updates {
-            let receivers = others()
-                .filter(|(_, member)| var.copy() == OTHER && ThreadId::owning(var) == Some(member.thread));
-            for receiver in receivers.map(|(other, _)| other).chain((var.copy() != OTHER).then_some(mover)) {
+            let receivers =
+                others().filter(|(_, member)| var.is_other() && ThreadId::owning(var) == Some(member.thread));
+            for receiver in receivers.map(|(other, _)| other).chain((!var.is_other()).then_some(mover)) {
                 updates.insert(in_slot(var, receiver), value.rename(seen_by(mover, receiver)));
             }
         }

@@ -18,15 +18,15 @@ mod totals;
 use std::cell::{Cell, RefCell};
 use std::collections::{BTreeMap, BTreeSet};
 
-use sleepify_logic::{Op, Substitution, Term, Var};
-use sleepify_program::{Assertion, Lemma, LocationId, OTHER, Program, StepId, ThreadId, in_slot, in_slots};
+use sleepify_logic::{Op, Role, Substitution, Term, Var};
+use sleepify_program::{Assertion, Lemma, LocationId, Program, StepId, ThreadId, in_slot, in_slots};
 
 use crate::{Kind, Kinds};
 pub use slots::Slot;
 use totals::Rests;
 
-/// The copy of an index at which a lemma fails. No step has such a copy.
-const OF_THE_CLAIM: u32 = u32::MAX;
+/// The role of an index at which a lemma fails. No variable of a step has it.
+const OF_THE_CLAIM: Role = Role::Numbered(0);
 
 /// What leads to a state in which a lemma may fail.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -127,7 +127,7 @@ pub struct Induction<'a> {
 
 /// A variable of a step that the thread in slot `mover` takes, with `other` as the other thread.
 fn seen_by(mover: usize, other: usize) -> impl Fn(Var) -> Var {
-    move |var| in_slot(var, if var.copy() == OTHER { other } else { mover })
+    move |var| in_slot(var, if var.is_other() { other } else { mover })
 }
 
 impl<'a> Induction<'a> {
@@ -184,7 +184,7 @@ impl<'a> Induction<'a> {
     pub fn violations(&self, lemma: &Lemma, cause: Cause) -> Vec<Violation> {
         let mover = if let Cause::Step(thread, _) = cause { self.tracked(thread).next() } else { None };
         // An assertion may share a choice with a step, but has to hold for all its values.
-        let apart = |var: Var| if var.is_choice() { var.with_copy(OF_THE_CLAIM) } else { var };
+        let apart = |var: Var| if var.is_choice() { var.in_role(OF_THE_CLAIM) } else { var };
         let (mut violations, indices) = (Vec::new(), Vec::from_iter(lemma.indices().into_iter().map(apart)));
         for threads in self.placements(&lemma.threads, mover) {
             let claim = in_slots(lemma.formula, &threads).rename(apart);
@@ -268,7 +268,7 @@ impl<'a> Induction<'a> {
         let step = &self.program[thread][step];
         let mut updates = Substitution::from([(in_slot(thread.location(), mover), step.to.term())]);
         for (&var, value) in &step.action.updates {
-            let Some(owner) = ThreadId::owning(var).filter(|_| var.copy() == OTHER) else {
+            let Some(owner) = ThreadId::owning(var).filter(|_| var.is_other()) else {
                 updates.insert(in_slot(var, mover), value.rename(seen_by(mover, mover)));
                 continue;
             };

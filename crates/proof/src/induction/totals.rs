@@ -11,7 +11,7 @@
 
 use rustc_hash::FxHashMap;
 use sleepify_logic::{Name, Op, Scope, Sort, Substitution, Term, Var};
-use sleepify_program::{LocationId, OTHER, StepId, ThreadId, ThreadKind, in_slot};
+use sleepify_program::{LocationId, StepId, ThreadId, ThreadKind, in_slot};
 
 use super::Induction;
 use crate::{Kind, Kinds};
@@ -33,7 +33,7 @@ fn parameter(number: usize, sort: Sort) -> Var {
 
 /// The free variables of a summand that are not the summed thread's.
 fn parameters(summand: Term) -> Vec<Var> {
-    summand.vars().into_iter().filter(|var| !var.is_local() || var.copy() != 0).collect()
+    summand.vars().into_iter().filter(|var| !var.is_local() || !var.is_own()).collect()
 }
 
 /// If `total` depends on one variable, apart from maps, it with [`parameter`] 0 for that,
@@ -90,7 +90,7 @@ impl Rests {
 
 /// What the thread in `slot` adds.
 fn share(summand: Term, slot: usize) -> Term {
-    summand.rename(|var| if var.copy() == 0 { in_slot(var, slot) } else { var })
+    summand.rename(|var| if var.is_own() { in_slot(var, slot) } else { var })
 }
 
 impl Induction<'_> {
@@ -165,11 +165,10 @@ impl Induction<'_> {
         let (summand, running) = (summand.substitute(&renamed), self.slots[mover].thread);
         let mut broadcast = Substitution::new();
         for (var, value) in
-            self.program[running][step].action.updates.iter().filter(|(var, _)| var.copy() == OTHER)
+            self.program[running][step].action.updates.iter().filter(|(var, _)| var.is_other())
         {
-            let seen =
-                value.rename(|var| if var.copy() == OTHER { var.with_copy(0) } else { in_slot(var, mover) });
-            broadcast.insert(var.with_copy(0), seen);
+            let seen = value.rename(|var| if var.is_other() { var.own() } else { in_slot(var, mover) });
+            broadcast.insert(var.own(), seen);
         }
         let for_others = summand.substitute(&broadcast);
         if running != thread {

@@ -18,7 +18,7 @@ use std::cell::{Cell, RefCell};
 use rustc_hash::FxHashMap;
 use sleepify_logic::{Substitution, Term, Var};
 use sleepify_program::{
-    Action, Assertion, Failure, Location, LocationId, Move, OTHER, Program, Run, Step, StepId, ThreadId,
+    Action, Assertion, Failure, Location, LocationId, Move, Program, Run, Step, StepId, ThreadId,
 };
 use sleepify_rewrite::Reduction;
 
@@ -99,7 +99,7 @@ struct Builder<'a> {
 
 /// With one thread for each procedure, "the other thread's local" is just that local.
 fn as_owned(var: Var) -> Var {
-    if var.is_local() { var.with_copy(0) } else { var }
+    if var.is_local() { var.own() } else { var }
 }
 
 impl<'a> Builder<'a> {
@@ -108,7 +108,7 @@ impl<'a> Builder<'a> {
         for (id, thread) in program.thread_ids().zip(&program.threads) {
             let owned = |step: &Step| {
                 let mut action = step.action.clone();
-                action.updates.retain(|var, _| var.copy() != OTHER || ThreadId::owning(*var) != Some(id));
+                action.updates.retain(|var, _| !var.is_other() || ThreadId::owning(*var) != Some(id));
                 action.rename(as_owned)
             };
             actions.push(thread.steps.iter().map(owned).collect());

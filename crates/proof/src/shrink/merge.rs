@@ -81,7 +81,7 @@ impl<'a> Merger<'a> {
     }
 
     fn is_private(&self, term: Term) -> bool {
-        !term.mentions(|var| self.contested.contains(&var.with_copy(0)))
+        !term.mentions(|var| self.contested.contains(&var.own()))
     }
 
     fn is_local(&self, step: StepId) -> bool {

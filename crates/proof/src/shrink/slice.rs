@@ -15,14 +15,14 @@ pub(super) fn drop_irrelevant_updates(program: &mut Program) {
     for thread in &mut program.threads {
         let live = live_locals(thread, &exposed);
         for step in &mut thread.steps {
-            let is_dead = |var: &Var| var.is_local() && var.copy() == 0 && !live[step.to.0].contains(var);
+            let is_dead = |var: &Var| var.is_local() && var.is_own() && !live[step.to.0].contains(var);
             step.action.updates.retain(|var, value| !is_dead(var) && var.term() != *value);
         }
     }
 
     let mut inputs: BTreeMap<Var, Vec<Var>> = BTreeMap::new();
     for (var, value) in program.steps().flat_map(|step| &step.action.updates) {
-        inputs.entry(var.with_copy(0)).or_default().extend(value.vars());
+        inputs.entry(var.own()).or_default().extend(value.vars());
     }
     let assertions = program.threads.iter().flat_map(Thread::assertions).map(|assertion| assertion.condition);
     let mut work: Vec<Var> = program
@@ -32,12 +32,12 @@ pub(super) fn drop_irrelevant_updates(program: &mut Program) {
         .flat_map(|term| term.vars())
         .collect();
     let mut relevant = BTreeSet::new();
-    while let Some(var) = work.pop().map(|var| var.with_copy(0)) {
+    while let Some(var) = work.pop().map(|var| var.own()) {
         if relevant.insert(var) {
             work.extend(inputs.remove(&var).unwrap_or_default());
         }
     }
     for step in program.threads.iter_mut().flat_map(|thread| &mut thread.steps) {
-        step.action.updates.retain(|var, _| relevant.contains(&var.with_copy(0)));
+        step.action.updates.retain(|var, _| relevant.contains(&var.own()));
     }
 }

@@ -49,7 +49,7 @@ pub(super) fn agree(a: Term, b: Term) -> bool {
     let numbers = telling_numbers(a);
     (0..(EFFORT / a.size().max(b.size())).clamp(1, MAX_STATES)).all(|state| {
         let value = |var: Var| {
-            let seed = FxBuildHasher.hash_one((state, var.name(), var.scope(), var.copy()));
+            let seed = FxBuildHasher.hash_one((state, var.name(), var.scope(), var.role()));
             match var.sort() {
                 Sort::Int => Some(numbers[(seed >> 16) as usize % numbers.len()].clone()),
                 sort => Value::arbitrary(sort, seed),

@@ -3,7 +3,7 @@
 use sleepify_logic::{Term, Var};
 use sleepify_parser::Span;
 use sleepify_program::outline::{DraftId, Item, LabelId};
-use sleepify_program::{Assertion, OTHER, StepId, ThreadId, Vocabulary, assignments, term_text};
+use sleepify_program::{Assertion, StepId, ThreadId, Vocabulary, assignments, term_text};
 
 use super::Writer;
 use super::code::Code;
@@ -32,12 +32,8 @@ impl<'a> Writer<'a> {
         let flags = self.updates[self.thread.0][step.0].iter();
         let flags = flags.map(|&(other, update)| (as_other(self.reduction.ghosts(other).sleep), update));
         let step = &program[self.thread][step];
-        let turns = step
-            .action
-            .updates
-            .iter()
-            .filter(|(var, _)| var.copy() == OTHER)
-            .map(|(&var, &value)| (var, value));
+        let turns =
+            step.action.updates.iter().filter(|(var, _)| var.is_other()).map(|(&var, &value)| (var, value));
         for (var, update) in flags.chain(turns) {
             let owner = ThreadId::owning(var).filter(|_| program.threads.len() > 1);
             let within = owner.map_or(String::new(), |other| format!(" in {}", program[other].name));
@@ -179,9 +175,7 @@ impl<'a> Writer<'a> {
     fn step(&mut self, step: StepId) -> Code {
         let mut action = self.reduction.program()[self.thread][step].action.clone();
         action.updates.retain(|&var, value| {
-            Some(var) != self.reduction.ghosts(self.thread).round
-                && var.copy() != OTHER
-                && var.term() != *value
+            Some(var) != self.reduction.ghosts(self.thread).round && !var.is_other() && var.term() != *value
         });
         let (reads, mut code) = (action.reads(), Code::default());
         self.generated.extend(reads.iter().chain(action.updates.keys()));

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use sleepify_logic::{Scope, Term, Var};
 use sleepify_program::outline::{Outline, Site};
-use sleepify_program::{Names, OTHER, Program, Vocabulary};
+use sleepify_program::{Names, Program, Vocabulary};
 
 use crate::sleep::SleepUpdates;
 
@@ -53,10 +53,10 @@ impl<'a> SourceNames<'a> {
 
 impl Vocabulary for SourceNames<'_> {
     fn var(&self, var: Var) -> String {
-        let name = self.renamed.get(&var.with_copy(0)).map_or(var.name(), String::as_str);
+        let name = self.renamed.get(&var.own()).map_or(var.name(), String::as_str);
         match var.scope() {
             Scope::Bound(number) => self.supply.peek(&format!("{name}#{number}")),
-            _ if var.copy() == OTHER => format!("{name}@j"),
+            _ if var.is_other() => format!("{name}@j"),
             _ => name.to_owned(),
         }
     }

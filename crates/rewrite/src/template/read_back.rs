@@ -6,7 +6,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use rustc_hash::FxHashMap;
-use sleepify_logic::{Term, Var};
+use sleepify_logic::{Role, Term, Var};
 use sleepify_parser::{Source, parse};
 use sleepify_program::outline::Outline;
 use sleepify_program::{Action, Assertion, LocationId, Program, Roles, StepId, Thread, ThreadId, lower};
@@ -131,18 +131,17 @@ struct Comparison {
     locals: FxHashMap<Var, Var>,
 }
 
+/// The role of a local that was read back and stands for none that was meant.
+const TEMPORARY: Role = Role::Numbered(0);
+
 impl Comparison {
     fn as_meant(&self, var: Var) -> Option<Var> {
-        if var.is_global() {
-            Some(var)
-        } else {
-            Some(self.locals.get(&var.with_copy(0))?.with_copy(var.copy()))
-        }
+        if var.is_global() { Some(var) } else { Some(self.locals.get(&var.own())?.in_role(var.role())) }
     }
 
-    /// Temporaries get a copy of their own, since their thread may have another number.
+    /// Temporaries get a role of their own, since their thread may have another number.
     fn translate(&self, var: Var) -> Var {
-        self.as_meant(var).unwrap_or_else(|| var.with_copy(u32::MAX))
+        self.as_meant(var).unwrap_or_else(|| var.in_role(TEMPORARY))
     }
 
     fn same_facts(&self, meant: Term, read: Term) -> bool {
@@ -162,8 +161,8 @@ impl Comparison {
         correspond(&meant, &read, |meant, read| {
             // A choice comes back as a choice or as a local that is never set, in the same order.
             let choices = Vec::from_iter(meant.vars().into_iter().filter(|var| var.is_choice()));
-            let mut stand_ins = Vec::from_iter(read.vars().into_iter().filter(|var| var.copy() == u32::MAX));
-            stand_ins.sort_by_key(|var| thread.locals.iter().position(|local| *local == var.with_copy(0)));
+            let mut stand_ins = Vec::from_iter(read.vars().into_iter().filter(|var| var.role() == TEMPORARY));
+            stand_ins.sort_by_key(|var| thread.locals.iter().position(|local| *local == var.own()));
             match pair_up(&stand_ins, &choices) {
                 Some(pairs) => agree(meant, read.rename(|var| pairs.get(&var).copied().unwrap_or(var))),
                 // A choice that makes no difference may be simplified away, and then the order tells nothing.

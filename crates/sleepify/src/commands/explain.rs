@@ -4,9 +4,7 @@ use std::collections::BTreeSet;
 
 use sleepify_logic::Var;
 use sleepify_parser::Source;
-use sleepify_program::{
-    Action, LocationId, OTHER, Program, Step, StepId, Thread, ThreadId, ThreadKind, term_text,
-};
+use sleepify_program::{Action, LocationId, Program, Step, StepId, Thread, ThreadId, ThreadKind, term_text};
 use sleepify_rewrite::{Meetings, Reduction, SourceNames};
 
 use crate::args::Explain;
@@ -20,7 +18,7 @@ pub fn run(args: &Explain) -> Result<()> {
     // What synchronous statements do to other threads is beyond commutativity, so they are left out.
     let mut plain = program.clone();
     for step in plain.threads.iter_mut().flat_map(|thread| &mut thread.steps) {
-        step.action.updates.retain(|var, _| var.copy() != OTHER);
+        step.action.updates.retain(|var, _| !var.is_other());
     }
     let reduction = Reduction::new(&plain, &args.reduce.options()).map_err(|error| input.failure(&error))?;
     let mut text = format!("threads: {}\n", program.describe_threads());
@@ -87,7 +85,7 @@ fn overlap(
 
 /// The procedures whose locals `action` writes in other threads.
 fn reached(action: &Action) -> Vec<ThreadId> {
-    action.updates.keys().filter(|var| var.copy() == OTHER).filter_map(|&var| ThreadId::owning(var)).collect()
+    action.updates.keys().filter(|var| var.is_other()).filter_map(|&var| ThreadId::owning(var)).collect()
 }
 
 fn pairs(program: &Program, reduction: &Reduction, source: &Source, names: &SourceNames) -> String {

@@ -135,7 +135,7 @@ fn assert_describes_real_states(proof: &Proof, text: &str) {
                     state.threads.iter().filter(|thread| counter.counts(thread.thread, thread.at)).count(),
                 )),
                 None if invariant.indices.contains(&var) => Some(Value::int(index)),
-                None => get(slot_of(var).map_or(0, |slot| chosen[slot]), var.with_copy(0)),
+                None => get(slot_of(var).map_or(0, |slot| chosen[slot]), var.own()),
             };
             assert!(
                 invariant.cases.get(&view).is_some_and(|formula| formula.holds(&value) != Some(false)),
