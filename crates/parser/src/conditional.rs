@@ -1,6 +1,6 @@
 //! Conditional compilation: `#if`, `#elsif`, `#else` and `#endif`, with no symbol defined.
 
-use crate::scan::is_name_char;
+use crate::words::is_name_char;
 use crate::{Diagnostic, Span};
 
 #[derive(Clone, Copy)]

@@ -2,8 +2,8 @@
 
 use pest::error::{Error, ErrorVariant, InputLocation};
 
-use crate::build::Rule;
-use crate::scan::{is_keyword, is_name_char};
+use crate::grammar::Rule;
+use crate::words::{is_keyword, is_name_char};
 use crate::{Diagnostic, Span, habits};
 
 /// What to say was expected; the first rule that was tried wins.

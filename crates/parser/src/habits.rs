@@ -1,6 +1,6 @@
 //! What other languages have and Boogie has not, each with the Boogie way of saying it.
 
-use crate::scan::is_name_char;
+use crate::words::is_name_char;
 use crate::{Diagnostic, Span};
 
 /// Words that only Civl has at the start of a declaration or a clause.

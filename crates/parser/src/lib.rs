@@ -18,12 +18,14 @@ mod build;
 mod conditional;
 mod diagnostic;
 mod errors;
+mod grammar;
 mod habits;
 mod operators;
 mod scan;
 mod source;
+mod words;
 
 pub use build::parse;
 pub use diagnostic::{Diagnostic, Span};
-pub use scan::is_reserved;
 pub use source::{MAX_FILE_BYTES, Source};
+pub use words::is_reserved;

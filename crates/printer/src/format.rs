@@ -1,12 +1,24 @@
 //! Declarations and statements.
 
 use sleepify_parser::ast::{
-    Assignment, Block, Body, Call, Datatype, Decl, DeclKind, Else, File, Function, Parents, Procedure, Spec,
-    SpecKind, Stmt, StmtKind, TypeDef,
+    Assignment, Block, Body, Call, Datatype, Decl, DeclKind, Else, Expr, File, Function, Parents, Procedure,
+    Spec, SpecKind, Stmt, StmtKind, Type, TypeDef,
 };
 
-use crate::expr::{attributes, binding, expr_text, exprs, flag, list, names, type_params, type_text};
+use crate::expr::{Inline, flag, list, names, type_params};
 use crate::layout::Layout;
+
+const INLINE: Inline = Inline { code: one_line };
+
+/// The text of an expression.
+pub fn expr_text(expr: &Expr) -> String {
+    INLINE.expr(expr)
+}
+
+/// The text of a type.
+pub fn type_text(ty: &Type) -> String {
+    INLINE.ty(ty)
+}
 
 /// Pretty-prints `file`, which was parsed from `source`. Comments and blank lines are kept; a
 /// comment inside a statement moves behind it.
@@ -19,7 +31,7 @@ pub fn format(file: &File, source: &str) -> String {
 }
 
 /// The inside of a code expression.
-pub(crate) fn one_line(body: &Body) -> String {
+fn one_line(body: &Body) -> String {
     let mut layout = Layout::new("", &[]);
     for local in body.locals.iter() {
         layout.decl(local);
@@ -37,7 +49,7 @@ impl Layout<'_> {
 
     /// `decl` after `qualifier`, which starts at `at`.
     fn qualified_decl(&mut self, decl: &Decl, at: usize, qualifier: &str) {
-        let marks = attributes(&decl.attributes);
+        let marks = INLINE.attributes(&decl.attributes);
         match &decl.kind {
             DeclKind::Procedure(procedure) => {
                 self.procedure(at, format!("{qualifier}procedure {marks}"), procedure)
@@ -60,9 +72,10 @@ impl Layout<'_> {
 
     fn procedure(&mut self, at: usize, mut header: String, procedure: &Procedure) {
         let Procedure { name, type_params: params, inputs, outputs, specs, body } = procedure;
-        header += &format!("{}{}({})", name.text, type_params(params), list(inputs, binding));
+        header +=
+            &format!("{}{}({})", name.text, type_params(params), list(inputs, |item| INLINE.binding(item)));
         if !outputs.is_empty() {
-            header += &format!(" returns ({})", list(outputs, binding));
+            header += &format!(" returns ({})", list(outputs, |item| INLINE.binding(item)));
         }
         if body.is_none() {
             header.push(';');
@@ -89,11 +102,14 @@ impl Layout<'_> {
                 SpecKind::Ensures(condition) => ("ensures", expr_text(condition)),
                 SpecKind::Invariant(condition) => ("invariant", expr_text(condition)),
                 SpecKind::Modifies(globals) => ("modifies", names(globals)),
-                SpecKind::Measure(values) => ("measure", exprs(values)),
+                SpecKind::Measure(values) => ("measure", INLINE.exprs(values)),
                 _ => continue,
             };
-            let text =
-                format!("{}{keyword} {}{rest};", flag(spec.free, "free"), attributes(&spec.attributes));
+            let text = format!(
+                "{}{keyword} {}{rest};",
+                flag(spec.free, "free"),
+                INLINE.attributes(&spec.attributes)
+            );
             self.line(spec.span.start, &text);
         }
         self.depth -= 1;
@@ -159,29 +175,30 @@ impl Layout<'_> {
 /// The attributes that a statement is wrapped in, and the statement.
 fn unwrapped(stmt: &Stmt) -> (String, &StmtKind) {
     match &stmt.kind {
-        StmtKind::Attributed(marks, inner) => (attributes(marks), &inner.kind),
+        StmtKind::Attributed(marks, inner) => (INLINE.attributes(marks), &inner.kind),
         kind => (String::new(), kind),
     }
 }
 
 /// A declaration that fits on one line.
 fn decl_text(decl: &Decl) -> String {
-    let marks = attributes(&decl.attributes);
+    let marks = INLINE.attributes(&decl.attributes);
     match &decl.kind {
         DeclKind::Type { finite, defs } => {
             format!("type {marks}{}{};", flag(*finite, "finite"), list(defs, type_def))
         }
         DeclKind::Const { unique, binding: names, parents } => {
             let parents = parents.as_ref().map(extends).unwrap_or_default();
-            format!("const {marks}{}{}{parents};", flag(*unique, "unique"), binding(names))
+            format!("const {marks}{}{}{parents};", flag(*unique, "unique"), INLINE.binding(names))
         }
         DeclKind::Axiom(condition) => format!("axiom {marks}{};", expr_text(condition)),
         DeclKind::Invariant(invariant) => format!("invariant {marks}{};", expr_text(&invariant.condition)),
-        DeclKind::Var(bindings) => format!("var {marks}{};", list(bindings, binding)),
+        DeclKind::Var(bindings) => format!("var {marks}{};", list(bindings, |item| INLINE.binding(item))),
         DeclKind::Function(function) => format!("function {marks}{}", function_text(function)),
         DeclKind::Datatype(Datatype { name, type_params: params, constructors, .. }) => {
-            let constructors =
-                list(constructors, |(name, fields)| format!("{}({})", name.text, list(fields, binding)));
+            let constructors = list(constructors, |(name, fields)| {
+                format!("{}({})", name.text, list(fields, |item| INLINE.binding(item)))
+            });
             format!("datatype {marks}{}{} {{ {constructors} }}", name.text, type_params(params))
         }
         _ => String::new(),
@@ -191,47 +208,53 @@ fn decl_text(decl: &Decl) -> String {
 /// `outer` are the attributes that the statement is wrapped in.
 fn simple_text(kind: &StmtKind, outer: &str) -> String {
     match kind {
-        StmtKind::Assert(marks, condition) => format!("assert {}{}", attributes(marks), expr_text(condition)),
-        StmtKind::Assume(marks, condition) => format!("assume {}{}", attributes(marks), expr_text(condition)),
+        StmtKind::Assert(marks, condition) => {
+            format!("assert {}{}", INLINE.attributes(marks), expr_text(condition))
+        }
+        StmtKind::Assume(marks, condition) => {
+            format!("assume {}{}", INLINE.attributes(marks), expr_text(condition))
+        }
         StmtKind::Havoc(variables) => format!("havoc {}", names(variables)),
         StmtKind::Assign(assignment) => assignment_text(assignment, outer),
         StmtKind::Break(label) => format!("break {}", names(label.as_slice())),
-        StmtKind::Return(value) => format!("return {outer}{}", exprs(value.as_slice())),
+        StmtKind::Return(value) => format!("return {outer}{}", INLINE.exprs(value.as_slice())),
         StmtKind::Goto(labels) => format!("goto {outer}{}", names(labels)),
         StmtKind::Call { attributes: marks, asynchronous, free, forall, call } => {
             let before = flag(*asynchronous, "async") + &flag(*free, "free");
-            format!("{before}call {}{}{}", attributes(marks), flag(*forall, "forall"), call_text(call))
+            format!("{before}call {}{}{}", INLINE.attributes(marks), flag(*forall, "forall"), call_text(call))
         }
         StmtKind::Parallel(marks, calls) => {
             format!(
                 "par {}{}",
-                attributes(marks),
+                INLINE.attributes(marks),
                 calls.iter().map(call_text).collect::<Vec<_>>().join(" | ")
             )
         }
-        StmtKind::Fork { id, call } => format!("fork {} {}", exprs(id), call_text(call)),
+        StmtKind::Fork { id, call } => format!("fork {} {}", INLINE.exprs(id), call_text(call)),
         StmtKind::Join { asynchronous, id, results } => {
             let assign = flag(!results.is_empty(), "assign");
-            format!("{}join {} {assign}{}", flag(*asynchronous, "async"), exprs(id), names(results))
+            format!("{}join {} {assign}{}", flag(*asynchronous, "async"), INLINE.exprs(id), names(results))
         }
         StmtKind::Synchronous { other, running, thread, assignment } => {
             let thread = thread.as_ref().map(|name| format!(" in {}", name.text)).unwrap_or_default();
             format!("for {} != {}{thread}: {}", other.text, running.text, assignment_text(assignment, ""))
         }
-        StmtKind::Measure(marks, values) => format!("measure {}{}", attributes(marks), exprs(values)),
+        StmtKind::Measure(marks, values) => {
+            format!("measure {}{}", INLINE.attributes(marks), INLINE.exprs(values))
+        }
         StmtKind::Hint(keyword, subject) => format!("{keyword} {}", names(subject.as_slice())),
         _ => "yield".to_owned(),
     }
 }
 
 fn assignment_text(assignment: &Assignment, marks: &str) -> String {
-    format!("{} := {marks}{}", exprs(&assignment.targets), exprs(&assignment.values))
+    format!("{} := {marks}{}", INLINE.exprs(&assignment.targets), INLINE.exprs(&assignment.values))
 }
 
 fn call_text(call: &Call) -> String {
     let results =
         if call.results.is_empty() { String::new() } else { format!("{} := ", names(&call.results)) };
-    format!("{results}{}({})", call.name.text, exprs(&call.args))
+    format!("{results}{}({})", call.name.text, INLINE.exprs(&call.args))
 }
 
 fn type_def(def: &TypeDef) -> String {
@@ -249,10 +272,15 @@ fn extends(parents: &Parents) -> String {
 fn function_text(function: &Function) -> String {
     let Function { name, type_params: params, formals, result, body } = function;
     let result = if result.names.is_empty() && result.attributes.is_empty() {
-        format!(": {}", binding(result))
+        format!(": {}", INLINE.binding(result))
     } else {
-        format!(" returns ({})", binding(result))
+        format!(" returns ({})", INLINE.binding(result))
     };
     let end = body.as_ref().map_or(";".to_owned(), |body| format!(" {{ {} }}", expr_text(body)));
-    format!("{}{}({}){result}{end}", name.text, type_params(params), list(formals, binding))
+    format!(
+        "{}{}({}){result}{end}",
+        name.text,
+        type_params(params),
+        list(formals, |item| INLINE.binding(item))
+    )
 }

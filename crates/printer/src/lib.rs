@@ -19,6 +19,5 @@ mod wrap;
 
 pub use diff::unified_diff;
 pub use edit::Edits;
-pub use expr::{expr_text, type_text};
-pub use format::format;
+pub use format::{expr_text, format, type_text};
 pub use wrap::wrap;

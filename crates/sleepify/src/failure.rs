@@ -6,7 +6,7 @@ use codespan_reporting::term::termcolor::Buffer;
 use codespan_reporting::term::{self, Config};
 use sleepify_parser::{Diagnostic, Source, Span};
 
-use crate::output;
+use crate::console;
 
 /// How a command ended. With several files, the highest wins.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -59,13 +59,15 @@ impl Failure {
     }
 
     pub fn report(&self) -> Exit {
-        output::note(String::from_utf8_lossy(&self.text).trim_end());
+        console::note(String::from_utf8_lossy(&self.text).trim_end());
         self.exit
     }
 }
 
 pub fn warn(name: &str, source: &Source, warning: &Diagnostic) {
-    output::note(String::from_utf8_lossy(&render(Severity::Warning, name, Some(source), warning)).trim_end());
+    console::note(
+        String::from_utf8_lossy(&render(Severity::Warning, name, Some(source), warning)).trim_end(),
+    );
 }
 
 fn render(severity: Severity, name: &str, source: Option<&Source>, error: &Diagnostic) -> Vec<u8> {
@@ -90,7 +92,7 @@ fn render(severity: Severity, name: &str, source: Option<&Source>, error: &Diagn
         (None, None) => report.with_message(format!("{name}: {}", error.message)),
     };
     let mut buffer =
-        if output::is_coloured(&std::io::stderr()) { Buffer::ansi() } else { Buffer::no_color() };
+        if console::is_coloured(&std::io::stderr()) { Buffer::ansi() } else { Buffer::no_color() };
     // Escape sequences in the file must not reach the terminal. The length stays the same.
     let file =
         SimpleFile::new(name, text.replace(|c: char| c.is_ascii_control() && c != '\n' && c != '\t', " "));

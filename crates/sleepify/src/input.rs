@@ -9,8 +9,8 @@ use sleepify_program::outline::Outline;
 use sleepify_program::{Program, lower_in_dialect};
 
 use crate::args::Threads;
+use crate::console;
 use crate::failure::{self, Failure, Result};
-use crate::output;
 
 /// A parsed file.
 pub struct Input {
@@ -64,7 +64,7 @@ impl Input {
             Failure::in_file(&name, Some(&source), &error)
         })?;
         if source.is_legacy() {
-            output::note(&format!(
+            console::note(&format!(
                 "note: {name} is not valid UTF-8; its other bytes are kept as they are, and names are read as Windows-1252"
             ));
         }
@@ -134,7 +134,7 @@ impl Input {
     }
 
     pub fn warn_vacuous(&self) {
-        output::note(&format!(
+        console::note(&format!(
             "warning: {}: the initial conditions contradict each other, so any result is vacuous",
             self.name
         ));

@@ -3,6 +3,7 @@
 mod annotate;
 mod args;
 mod commands;
+mod console;
 mod diagnosis;
 mod failure;
 mod input;

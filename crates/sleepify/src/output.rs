@@ -1,7 +1,7 @@
-//! Writing results and notes.
+//! Writing results.
 
 use std::fs::{self, File, Metadata, OpenOptions};
-use std::io::{self, ErrorKind, IsTerminal, Write};
+use std::io::{self, ErrorKind, Write};
 use std::os::fd::AsFd;
 use std::os::unix::fs::{MetadataExt, PermissionsExt, fchown};
 use std::path::{Path, PathBuf};
@@ -12,15 +12,6 @@ use crate::failure::{Failure, Result};
 
 /// The system gives up on a longer chain of symbolic links too.
 const MAX_LINKS: usize = 40;
-
-pub fn is_coloured(stream: &impl IsTerminal) -> bool {
-    stream.is_terminal() && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty())
-}
-
-/// A line on stderr. If that is closed, there is nobody to tell.
-pub fn note(text: &str) {
-    _ = writeln!(io::stderr(), "{text}");
-}
 
 /// Writes to stdout. A reader that has gone away is no error.
 pub fn print(bytes: impl AsRef<[u8]>) -> Result<()> {

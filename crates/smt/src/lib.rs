@@ -19,9 +19,11 @@
 mod budget;
 mod children;
 mod connection;
+mod error;
 mod horn;
 mod install;
 mod memory;
+mod pinned;
 mod process;
 mod read;
 mod script;
@@ -32,29 +34,10 @@ mod write;
 
 pub use budget::Budget;
 pub use children::{is_ignored, stop_all_solvers, suspend_all_solvers, without_solvers};
+pub use error::{Error, Result};
 pub use horn::{Application, Clause, Horn, Predicate};
-pub use install::{YICES_VERSION, Z3_VERSION, install_yices, install_z3};
+pub use install::{install_yices, install_z3};
 pub use memory::own_memory;
+pub use pinned::{YICES_VERSION, Z3_VERSION};
 pub use session::Session;
 pub use solvers::{HornAnswer, HornSolver, Yices, Z3, read_horn_answer};
-
-/// Why a solver gave no answer.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
-pub enum Error {
-    /// The program is not installed; the text says what to type.
-    #[error("{0}")]
-    Missing(String),
-    /// It died, or printed something that is no answer.
-    #[error("{0}")]
-    Failed(String),
-    /// It said that it cannot decide the query.
-    #[error("the solver could not decide a query")]
-    Undecided,
-    /// The budget ran out or was cancelled.
-    #[error("out of time")]
-    Stopped,
-}
-
-/// A solver's answer, or why there is none.
-pub type Result<T> = std::result::Result<T, Error>;

@@ -8,10 +8,11 @@ use std::str::FromStr;
 use rustc_hash::FxHashMap;
 use sleepify_logic::{Sort, Term};
 
+use crate::pinned::{PINNED_YICES, PINNED_Z3};
 use crate::process::{Process, backstop};
 use crate::read::{Scopes, pairs};
 use crate::sexp::{Reader, Sexp};
-use crate::{Budget, Error, Horn, Result, install};
+use crate::{Budget, Error, Horn, Result};
 
 /// These transformations can leave a model partial, quantified or wrong.
 const SPACER_OPTIONS: [&str; 4] = [
@@ -51,7 +52,7 @@ impl Z3 {
                 ))
             });
         }
-        let found = install::Z3_PACKAGE.location().filter(|path| path.is_file()).or_else(|| on_path("z3"));
+        let found = PINNED_Z3.location().filter(|path| path.is_file()).or_else(|| on_path("z3"));
         found.map(Self).ok_or_else(|| {
             Error::Missing(
                 "Z3 is not installed; run `sleepify setup`, or set SLEEPIFY_Z3 to a z3 program".to_owned(),
@@ -83,7 +84,7 @@ impl Yices {
     pub fn find() -> Option<Self> {
         match std::env::var_os("SLEEPIFY_YICES").filter(|named| !named.is_empty()) {
             Some(named) => (named != "none").then(|| Self::at(named)),
-            None => install::YICES_PACKAGE.location().filter(|path| path.is_file()).map(Self),
+            None => PINNED_YICES.location().filter(|path| path.is_file()).map(Self),
         }
     }
 

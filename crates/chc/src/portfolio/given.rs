@@ -140,7 +140,7 @@ impl Proof {
 
     /// Like [`Self::as_lemmas`], with as few as the time of `settings` allows. Nothing has checked these.
     pub fn shortest_lemmas(&self, settings: &Settings, z3: &Z3) -> Vec<Lemma> {
-        let solvers = Solvers::until(super::deadline(settings), settings, z3);
+        let solvers = Solvers::until(settings.deadline(), settings, z3);
         let lemmas = self.as_lemmas();
         let shortest = lemmas::minimize(&self.subject(), &lemmas, solvers.for_search());
         solvers.budget.cancel();

@@ -2,7 +2,7 @@
 
 use std::fmt;
 use std::str::FromStr;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use sleepify_program::Lemma;
 use sleepify_proof::{GhostState, Schedule, Sleep};
@@ -10,6 +10,9 @@ use sleepify_rewrite::{Commutativity, Options, Order};
 use sleepify_smt::{HornSolver, Yices};
 
 use crate::BugFinder;
+
+/// A longer time limit counts as this.
+const A_YEAR: Duration = Duration::from_secs(365 * 24 * 3600);
 
 /// What `verify` may try. It searches over whatever is `None`.
 #[derive(Clone, Debug)]
@@ -73,6 +76,13 @@ impl Default for Settings {
             hints: Vec::new(),
             yices: Yices::find(),
         }
+    }
+}
+
+impl Settings {
+    /// When work that starts now has to end.
+    pub(super) fn deadline(&self) -> Instant {
+        Instant::now() + self.timeout.min(A_YEAR)
     }
 }
 

@@ -10,7 +10,7 @@ use sleepify_program::outline::{Item, Outline};
 use sleepify_program::{LocationId, Program, Thread};
 use sleepify_smt::{Budget, Session, Z3};
 
-use super::{Settings, Verdict, deadline, verify};
+use super::{Settings, Verdict, verify};
 
 /// The explorer's steps for showing that assertions are reached, in portions.
 const PORTIONS: usize = 20;
@@ -63,7 +63,7 @@ pub fn unreachable_assertions(
         program.threads.iter().flat_map(Thread::assertions).map(|assertion| assertion.span).collect();
     let (mut doubtful, mut unreachable): (BTreeSet<Span>, BTreeSet<Span>) =
         written.difference(&meant_to_be).partition(|span| placed.contains(span));
-    let end = deadline(settings).min(Instant::now() + FOR_ALL);
+    let end = settings.deadline().min(Instant::now() + FOR_ALL);
     if !doubtful.is_empty() {
         remove_reached(
             &mut doubtful,

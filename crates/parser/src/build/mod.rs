@@ -11,11 +11,8 @@ use pest::Parser;
 use pest::iterators::{Pair, Pairs};
 
 use crate::ast::{Decl, DeclKind, File, Ident};
+use crate::grammar::{Grammar, Rule};
 use crate::{Diagnostic, Span, errors, is_reserved, scan};
-
-#[derive(pest_derive::Parser)]
-#[grammar = "boogie.pest"]
-struct Grammar;
 
 type Result<T> = std::result::Result<T, Diagnostic>;
 

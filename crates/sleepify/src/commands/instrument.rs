@@ -10,7 +10,7 @@ use sleepify_rewrite::{ReadBack, Reduction, SourceNames, checked_template};
 use crate::args::{Format, Instrument};
 use crate::failure::{Failure, Result};
 use crate::input::Input;
-use crate::output;
+use crate::{console, output};
 
 pub fn run(args: &Instrument) -> Result<()> {
     if args.diff && args.emit != Format::Template {
@@ -27,7 +27,7 @@ pub fn run(args: &Instrument) -> Result<()> {
         Format::Template => template(args, &input, &program, &outline)?,
         _ => export(args, &input, &program, &outline).map_err(|error| input.failure(&error))?.into_bytes(),
     };
-    output::note(&format!("threads: {}", program.describe_threads()));
+    console::note(&format!("threads: {}", program.describe_threads()));
     output::write(args.output.as_deref(), bytes)
 }
 
@@ -46,7 +46,7 @@ fn template(args: &Instrument, input: &Input, program: &Program, outline: &Outli
     if !args.diff {
         return Ok(input.encode(text));
     }
-    let colour = args.output.is_none() && output::is_coloured(&std::io::stdout());
+    let colour = args.output.is_none() && console::is_coloured(&std::io::stdout());
     Ok(sleepify_printer::unified_diff(&input.name, &input.source, &text, colour))
 }
 

@@ -16,7 +16,7 @@ use sleepify_smt::{YICES_VERSION, Z3_VERSION, install_yices, install_z3};
 use crate::args::{Chc, Command, Fmt};
 use crate::failure::{Exit, Failure, Result};
 use crate::input::Input;
-use crate::{output, signals};
+use crate::{console, output, signals};
 
 pub fn run(command: Command) -> Result<Exit> {
     match command {
@@ -92,7 +92,7 @@ fn setup() -> Result<()> {
     let z3 = install_z3().map_err(|error| Failure::system(error.to_string()))?;
     output::print(say("Z3", Z3_VERSION, z3) + "\n")?;
     // Scripts read Z3's path from the output, so what is optional goes to stderr.
-    output::note(
+    console::note(
         &install_yices()
             .map_or_else(|error| format!("note: {error}"), |yices| say("Yices", YICES_VERSION, yices)),
     );

@@ -19,7 +19,7 @@ use crate::progress::Progress;
 use crate::report::{Finding, Report};
 use crate::restart::Resumption;
 use crate::trace::Trace;
-use crate::{output, signals};
+use crate::{console, output, signals};
 
 /// Restating a proof has a time limit of its own: `--timeout` once more, up to this.
 const MAX_ANNOTATION_TIME: Duration = Duration::from_secs(24 * 3600);
@@ -103,12 +103,12 @@ fn examine(args: &Verify, path: &Path) -> Result<Report> {
             vacuous = true;
             input.warn_vacuous();
         }
-        Event::WithoutYices(error) => output::note(&format!("warning: going on with Z3 alone: {error}")),
+        Event::WithoutYices(error) => console::note(&format!("warning: going on with Z3 alone: {error}")),
         Event::Diagnosis(known) => diagnosis = Some(known.clone()),
         Event::Running(attempts) => progress.show(attempts),
         Event::Ended(attempt, time, outcome) if args.verbose => {
             progress.clear();
-            output::note(&format!("  {:5.2} s  {attempt}: {outcome}", time.as_secs_f64()));
+            console::note(&format!("  {:5.2} s  {attempt}: {outcome}", time.as_secs_f64()));
         }
         _ => {}
     });
@@ -169,7 +169,7 @@ fn state(
                 Form::Product => Some("reduced product of the threads"),
             };
             if let Some(what) = what {
-                output::note(&format!(
+                console::note(&format!(
                     "note: the proof needs the reduction, so its invariants are those of the {what}"
                 ));
             }
@@ -230,7 +230,7 @@ fn certify(
     if let Some(command) =
         text.lines().find_map(|line| line.split("Check it with `").nth(1)?.split('`').next())
     {
-        output::note(&format!(
+        console::note(&format!(
             "check the certificate with: {}",
             command.replace("FILE", &display_name(path))
         ));
