@@ -14,6 +14,7 @@ mod printing;
 mod products;
 mod reduction;
 mod release_0_1;
+mod release_0_2;
 mod snapshots;
 mod solvers;
 mod support;
