@@ -13,6 +13,8 @@ use crate::{Budget, Error, Result, Yices, Z3, write};
 
 /// Yices answers nearly every query at once, and a few never. Those go to Z3 after this long.
 const FIRST_PATIENCE: Duration = Duration::from_millis(100);
+/// A Yices that has a model, and is silent about it for this long, is broken.
+const MODEL_PATIENCE: Duration = Duration::from_secs(2);
 /// A solver that is silent for this long on a trivial question is broken.
 const SELF_TEST_PATIENCE: Duration = Duration::from_secs(10);
 /// It is also broken if it is still silent at a deadline that was at least this far away.
@@ -28,6 +30,10 @@ pub struct Session {
     yices: Option<Connection>,
     /// Whether Yices gave the last answer, and so has the model.
     yices_answered: bool,
+    /// The values that Yices has given of that model.
+    given: Vec<(Term, Sexp)>,
+    /// The time that Z3 had, or would have had, for the last check.
+    limit: Option<Duration>,
     patience: Duration,
 }
 
@@ -50,6 +56,8 @@ impl Session {
             z3: None,
             yices: None,
             yices_answered: false,
+            given: Vec::new(),
+            limit: None,
             patience: FIRST_PATIENCE,
         }
     }
@@ -77,8 +85,8 @@ impl Session {
         let x = Var::new("self test", Sort::Int, Scope::Global).term();
         self.push();
         self.assert(Term::int(6).less(x) & x.less(Term::int(8)));
-        let solves =
-            self.check_within(Some(SELF_TEST_PATIENCE))? && self.values(&[x])? == [Some(Term::int(7))];
+        let solves = self.check_within(Some(SELF_TEST_PATIENCE))?
+            && self.ask_for_values(&[x])?.iter().all(|value| value.atom() == Some("7"));
         self.assert(!x.equals(Term::int(7)));
         let refutes = solves && !self.check_within(Some(SELF_TEST_PATIENCE))?;
         self.pop();
@@ -132,8 +140,12 @@ impl Session {
 
     /// [`Error::Undecided`] if there is no answer within `patience`. That solver is then ended.
     fn check_within(&mut self, patience: Option<Duration>) -> Result<bool> {
+        self.ask_if_satisfiable("(check-sat)\n", patience)
+    }
+
+    fn ask_if_satisfiable(&mut self, question: &str, patience: Option<Duration>) -> Result<bool> {
         let (connection, script) = self.current()?;
-        connection.ask(script, "(check-sat)\n")?;
+        connection.ask(script, question)?;
         if let Some(patience) = patience
             && !connection.process.answers_within(patience)?
         {
@@ -160,11 +172,13 @@ impl Session {
     }
 
     fn decide(&mut self, limit: Option<Duration>) -> Result<bool> {
+        self.given.clear();
+        self.limit = limit;
         self.yices_answered = self.yices_program.is_some() && !self.script.needs_z3();
         if self.yices_answered {
             match self.check_within(Some(self.patience)) {
                 Err(Error::Undecided) => self.patience += self.patience / 2,
-                Err(Error::Failed(_) | Error::Missing(_)) => (self.yices_program, self.yices) = (None, None),
+                Err(Error::Failed(_) | Error::Missing(_)) => self.dismiss_yices(),
                 answer => return answer,
             }
             self.yices_answered = false;
@@ -172,14 +186,54 @@ impl Session {
         self.check_within(limit)
     }
 
+    fn dismiss_yices(&mut self) {
+        self.yices_program = None;
+        self.yices = None;
+        self.yices_answered = false;
+    }
+
+    /// Has Z3 find a model in place of the one that Yices took with it. A caller may read one model
+    /// in several parts, so the new one keeps each value that was given and that a term can spell.
+    fn recover_model(&mut self) -> Result<()> {
+        let mut question = "(check-sat-assuming (".to_owned();
+        for (term, spelled) in std::mem::take(&mut self.given) {
+            let value = Scopes::default().term(&spelled).filter(|value| value.sort() == term.sort());
+            if let Some(value) = value {
+                write::term(&mut question, term.equals(value));
+                question.push(' ');
+            }
+        }
+        question.push_str("))\n");
+        if self.ask_if_satisfiable(&question, self.limit)? { Ok(()) } else { Err(Error::Undecided) }
+    }
+
     /// The model's value for each of `terms`, as the solver spells it.
     fn spelled_values(&mut self, terms: &[Term]) -> Result<Vec<Sexp>> {
         if terms.is_empty() {
             return Ok(Vec::new());
         }
+        if self.yices_answered {
+            match self.ask_for_values(terms) {
+                Ok(values) => {
+                    self.given.extend(terms.iter().copied().zip(values.iter().cloned()));
+                    return Ok(values);
+                }
+                Err(Error::Failed(_) | Error::Missing(_)) => {
+                    self.dismiss_yices();
+                    self.recover_model()?;
+                }
+                Err(error) => return Err(error),
+            }
+        }
+        self.ask_for_values(terms)
+    }
+
+    /// Asks only the solver that gave the last answer.
+    fn ask_for_values(&mut self, terms: &[Term]) -> Result<Vec<Sexp>> {
+        let is_yices = self.yices_answered;
         let mut question = "(get-value (".to_owned();
         for &term in terms {
-            if self.script.declare(term) && self.yices_answered {
+            if self.script.declare(term) && is_yices {
                 return Err(Error::Undecided);
             }
             write::term(&mut question, term);
@@ -187,6 +241,9 @@ impl Session {
         }
         let (connection, script) = self.current()?;
         connection.ask(script, &(question + "))\n"))?;
+        if is_yices && !connection.process.answers_within(MODEL_PATIENCE)? {
+            return Err(connection.process.failure("gave no model"));
+        }
         let answer = connection.process.receive()?;
         let second = |pair: &Sexp| pair.list()?.last().cloned();
         let values = answer.list().filter(|pairs| pairs.len() == terms.len());

@@ -7,6 +7,8 @@ use std::process::{Command, Stdio};
 use std::time::Duration;
 
 use rustix::process::{Pid, Signal, kill_process};
+use sleepify_logic::{Scope, Sort, Term, Var};
+use sleepify_smt::{Budget, Session, Yices};
 use tempfile::TempDir;
 
 use crate::support::{binary, finish, z3};
@@ -105,6 +107,43 @@ fn a_broken_yices_changes_no_verdict() {
             );
             stand_in.assert_all_gone();
         }
+    }
+}
+
+#[test]
+fn z3_takes_over_from_a_yices_that_dies_while_giving_a_model() {
+    for end in ["kill -SEGV $$", "printf '((x '; exit 1", "echo '(error \"no model\")'"] {
+        // Z3 does its thinking. The first one gets through the self-test, and no other gives a value.
+        let script = format!(
+            "if [ $(wc -l < $ids) = 1 ]; then exec {z3} -in; fi
+            mkfifo $ids.$$; {z3} -in < $ids.$$ & exec 3> $ids.$$
+            while read -r line; do case $line in *get-value*) {end};; *set-logic*) ;; *) echo \"$line\" >&3;; esac; done",
+            z3 = z3().path().display()
+        );
+        for (file, code) in [("fixtures/programs/ticket-lock.bpl", 0), ("fixtures/traps/lost-update.bpl", 1)]
+        {
+            let stand_in = StandIn::new("yices", &script);
+            let output = finish(&mut stand_in.command(&["verify", file, "--timeout", "300"]), b"");
+            assert_eq!((output.code, output.stderr.as_str()), (Some(code), ""), "{end}: {output:?}");
+        }
+    }
+}
+
+#[test]
+fn the_model_that_z3_takes_over_keeps_the_values_that_were_read() {
+    let [x, y] = ["x", "y"].map(|name| Var::new(name, Sort::Int, Scope::Global).term());
+    for end in ["exit 1", HANG] {
+        let script = format!(
+            "while read -r line; do case $line in *check-sat*) echo sat;;
+            *get-value*) if [ $told ]; then {end}; fi; told=1; echo '((x (- 41)))';; esac; done"
+        );
+        let stand_in = StandIn::new("yices", &script);
+        let yices = Yices::at(stand_in.0.path().join("yices"));
+        let mut session = Session::for_search(&z3(), Some(&yices), &Budget::of(Duration::from_secs(300)));
+        session.assert(y.equals(x + x));
+        assert_eq!(session.check(), Ok(true));
+        let first = session.numbers(&[x]).unwrap()[0].unwrap();
+        assert_eq!(session.numbers(&[y]), Ok(vec![Some(2 * first)]), "{end}");
     }
 }
 
