@@ -39,7 +39,7 @@ impl Connection {
     }
 
     fn start(command: &mut Command, is_z3: bool, budget: &Budget) -> Result<Self> {
-        let process = Process::start(command, None, budget)?;
+        let process = Process::start(command, budget)?;
         let mut connection =
             Self { process, is_z3, pending: String::new(), declarations: 0, frames: Vec::new() };
         connection.begin("");

@@ -20,6 +20,7 @@ mod budget;
 mod children;
 mod connection;
 mod error;
+mod guardian;
 mod horn;
 mod install;
 mod memory;

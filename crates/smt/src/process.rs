@@ -2,7 +2,6 @@
 
 use std::io::{BufReader, ErrorKind, Read, Write};
 use std::os::unix::process::CommandExt;
-use std::path::PathBuf;
 use std::process::{Child, ChildStderr, ChildStdout, Command, Stdio};
 use std::sync::mpsc::{RecvTimeoutError, Sender, channel};
 use std::sync::{Arc, Mutex, PoisonError};
@@ -13,7 +12,7 @@ use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::process::{Pid, Signal, WaitId, WaitIdOptions, WaitIdStatus, waitid};
 
 use crate::sexp::{MAX_BYTES, Reader, Sexp};
-use crate::{Budget, Error, Result, children};
+use crate::{Budget, Error, Result, children, guardian};
 
 /// How much of the end of a program's stderr is kept.
 const KEPT_ERROR_BYTES: usize = 2000;
@@ -43,18 +42,33 @@ fn keep_the_end(mut stream: ChildStderr, kept: &Mutex<Vec<u8>>) {
     }
 }
 
+fn name_of(command: &Command) -> String {
+    command.get_program().to_string_lossy().into_owned()
+}
+
 impl Process {
     /// Starts `command` in a process group of its own, so that a wrapper script's children die too.
-    /// `folder` is deleted if sleepify is interrupted.
-    pub(crate) fn start(command: &mut Command, folder: Option<PathBuf>, budget: &Budget) -> Result<Self> {
+    pub(crate) fn start(command: &mut Command, budget: &Budget) -> Result<Self> {
+        Self::start_as(name_of(command), command, budget)
+    }
+
+    /// Like [`Self::start`], for a solver that reads a file. One that reads its input ends with that, but
+    /// this one would go on if sleepify were killed just as it starts.
+    pub(crate) fn start_on_a_file(command: &mut Command, budget: &Budget) -> Result<Self> {
+        let Some(mut held) = guardian::held_back(command) else { return Self::start(command, budget) };
+        let mut process = Self::start_as(name_of(command), &mut held, budget)?;
+        process.send("\n")?;
+        Ok(process)
+    }
+
+    fn start_as(name: String, command: &mut Command, budget: &Budget) -> Result<Self> {
         budget.check()?;
-        let name = command.get_program().to_string_lossy().into_owned();
         let failed = |error: std::io::Error| match error.kind() {
             ErrorKind::NotFound => Error::Missing(format!("cannot find the program `{name}`")),
             _ => Error::Failed(format!("cannot start `{name}`: {error}")),
         };
         command.process_group(0).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
-        let mut child = children::spawn(command, folder).map_err(failed)?;
+        let mut child = children::spawn(command).map_err(failed)?;
         budget.adopt(Pid::from_child(&child));
         let streams = child.stdout.take().zip(child.stderr.take());
         let (output, errors) = streams.ok_or_else(|| failed(ErrorKind::BrokenPipe.into()))?;
@@ -178,7 +192,7 @@ impl Drop for Process {
     }
 }
 
-/// A time limit for the solver itself, in case sleepify is killed outright.
+/// A time limit for the solver itself, in case both sleepify and its guardian are killed outright.
 pub(crate) fn backstop(budget: &Budget) -> u64 {
     (budget.remaining() + Duration::from_secs(2)).as_secs().min(1_000_000)
 }

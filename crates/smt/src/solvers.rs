@@ -8,6 +8,7 @@ use std::str::FromStr;
 use rustc_hash::FxHashMap;
 use sleepify_logic::{Sort, Term};
 
+use crate::children::Scratch;
 use crate::pinned::{PINNED_YICES, PINNED_Z3};
 use crate::process::{Process, backstop};
 use crate::read::{Scopes, pairs};
@@ -171,7 +172,7 @@ impl HornSolver {
     ) -> Result<HornAnswer> {
         let unwritable =
             |error: std::io::Error| Error::Failed(format!("cannot write a temporary file: {error}"));
-        let folder = tempfile::Builder::new().prefix("sleepify").tempdir().map_err(unwritable)?;
+        let folder = Scratch::new(&std::env::temp_dir(), "sleepify").map_err(unwritable)?;
         let file = folder.path().join("clauses.smt2");
         std::fs::write(&file, horn.to_string()).map_err(unwritable)?;
         let mut command = Command::new(self.find(z3)?);
@@ -187,7 +188,7 @@ impl HornSolver {
             }
             Self::Eldarica => command.args(["-hsmt", "-ssol", &format!("-t:{}", backstop(budget))]),
         };
-        let mut process = Process::start(command.arg(&file), Some(folder.path().to_owned()), budget)?;
+        let mut process = Process::start_on_a_file(command.arg(&file), budget)?;
         let (output, _) = process.finish()?;
         read_horn_answer(&output, horn).map_err(|error| match error {
             Error::Failed(what) => process.failure(&what),

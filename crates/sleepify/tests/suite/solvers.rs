@@ -1,65 +1,19 @@
 //! Stand-ins for solvers that are missing, hang, die or lie.
 
-use std::fs;
-use std::os::unix::fs::PermissionsExt;
-use std::os::unix::process::ExitStatusExt;
+use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::process::{Command, Stdio};
 use std::time::Duration;
 
-use rustix::process::{Pid, Signal, kill_process};
-use sleepify_logic::{Scope, Sort, Term, Var};
+use rustix::process::{Pid, Signal, kill_process, kill_process_group};
+use sleepify_logic::{Scope, Sort, Var};
 use sleepify_smt::{Budget, Session, Yices};
-use tempfile::TempDir;
 
+use crate::support::stand_in::{HANG, StandIn, eventually, state_of};
 use crate::support::{binary, finish, z3};
 
 const SAFE: &str = "fixtures/counter.bpl";
 /// Unsafe, but only after more steps than any search takes.
 const DEEP: &str = "var x: int; procedure {:single} t() requires x == 0; modifies x; { while (*) { x := x + 1; assert x < 1000000; } }";
-
-/// A folder with one script in it, which notes its process id and those of its children.
-struct StandIn(TempDir);
-
-impl StandIn {
-    fn new(name: &str, script: &str) -> Self {
-        let folder = tempfile::tempdir().unwrap();
-        let (path, ids) = (folder.path().join(name), folder.path().join("ids"));
-        // A file that this process has open for writing cannot be run, so another one writes it.
-        let text = format!("#!/bin/sh\nids={}\necho $$ >> $ids\n{script}\n", ids.display());
-        finish(Command::new("tee").arg(&path), text.as_bytes());
-        fs::set_permissions(&path, fs::Permissions::from_mode(0o755)).unwrap();
-        Self(folder)
-    }
-
-    fn command(&self, args: &[&str]) -> Command {
-        let (mut command, own) = (binary(args), self.0.path().join("z3"));
-        // A stand-in for Z3 gets all the work, and one for Yices is the only Yices.
-        let yices = self.0.path().join("yices");
-        if own.exists() || yices.exists() {
-            command.env("SLEEPIFY_YICES", if yices.exists() { yices } else { "none".into() });
-        }
-        command
-            .env("PATH", format!("{}:/usr/bin:/bin", self.0.path().display()))
-            .env("SLEEPIFY_Z3", if own.exists() { own } else { z3().path().into() });
-        command
-    }
-
-    fn ids(&self) -> Vec<String> {
-        fs::read_to_string(self.0.path().join("ids")).unwrap_or_default().lines().map(str::to_owned).collect()
-    }
-
-    fn assert_all_gone(&self) {
-        let is_alive = |id: &String| state_of(id).is_some_and(|state| state != 'Z');
-        assert!(!self.ids().is_empty());
-        eventually(|| !self.ids().iter().any(is_alive));
-    }
-}
-
-fn eventually(condition: impl Fn() -> bool) {
-    assert!((0..3000).any(|_| condition() || (std::thread::sleep(Duration::from_millis(10)), false).1));
-}
-
-const HANG: &str = "sleep 1000 & echo $! >> $ids; wait";
 
 #[test]
 fn a_broken_z3_gives_no_verdict() {
@@ -138,7 +92,7 @@ fn the_model_that_z3_takes_over_keeps_the_values_that_were_read() {
             *get-value*) if [ $told ]; then {end}; fi; told=1; echo '((x (- 41)))';; esac; done"
         );
         let stand_in = StandIn::new("yices", &script);
-        let yices = Yices::at(stand_in.0.path().join("yices"));
+        let yices = Yices::at(stand_in.folder().join("yices"));
         let mut session = Session::for_search(&z3(), Some(&yices), &Budget::of(Duration::from_secs(300)));
         session.assert(y.equals(x + x));
         assert_eq!(session.check(), Ok(true));
@@ -209,8 +163,16 @@ fn no_solver_outlives_a_signal() {
     }
 }
 
-fn state_of(id: &str) -> Option<char> {
-    fs::read_to_string(format!("/proc/{id}/stat")).ok()?.rsplit(") ").next()?.chars().next()
+#[test]
+fn no_paused_solver_outlives_sigkill() {
+    // The system may send a hangup to a paused orphan. Under a container's init it does not.
+    let stand_in = StandIn::new("golem", &format!("trap '' HUP; {HANG}"));
+    let mut command = stand_in.command(&["verify", SAFE, "--solver", "golem", "--jobs", "1"]);
+    let mut child = command.env("TMPDIR", stand_in.folder()).process_group(0).spawn().unwrap();
+    eventually(|| stand_in.ids().iter().any(|id| state_of(id) == Some('T')));
+    kill_process_group(Pid::from_child(&child), Signal::KILL).unwrap();
+    assert_eq!(child.wait().unwrap().signal(), Some(Signal::KILL.as_raw()));
+    stand_in.assert_all_gone();
 }
 
 #[test]
@@ -262,25 +224,6 @@ fn a_broken_solver_is_reported_in_its_own_words() {
 }
 
 #[test]
-fn setup_ignores_the_current_folder_and_pips_settings() {
-    let (home, here) = (tempfile::tempdir().unwrap(), tempfile::tempdir().unwrap());
-    fs::write(here.path().join("pip.py"), "open(__file__ + '.ran', 'w')").unwrap();
-    let mut setup = binary(&["setup"]);
-    setup.current_dir(here.path()).env("XDG_DATA_HOME", home.path());
-    setup.envs([("PIP_USER", "1"), ("PIP_PREFIX", "/nowhere"), ("PIP_REQUIRE_VIRTUALENV", "true")]);
-    let output = finish(&mut setup, b"");
-    assert!(output.code == Some(0) && !here.path().join("pip.py.ran").exists(), "{output:?}");
-}
-
-#[test]
-fn setup_says_what_to_install_where_there_is_no_wheel() {
-    let home = tempfile::tempdir().unwrap();
-    let pip = StandIn::new("python3", "echo 'ERROR: No matching distribution found' >&2; exit 1");
-    let output = finish(pip.command(&["setup"]).env("XDG_DATA_HOME", home.path()), b"");
-    assert!(output.stderr.contains("no wheel") && output.stderr.contains("apt-get install z3"), "{output:?}");
-}
-
-#[test]
 fn a_missing_solver_says_what_to_type() {
     let empty = tempfile::tempdir().unwrap();
     let output = finish(binary(&["verify", SAFE]).env_clear().env("HOME", empty.path()), b"");
@@ -290,25 +233,6 @@ fn a_missing_solver_says_what_to_type() {
         b"",
     );
     assert!(output.code == Some(4) && output.stderr.contains("`golem` is not on PATH"), "{output:?}");
-}
-
-#[test]
-fn setup_installs_once() {
-    let (home, real) = (tempfile::tempdir().unwrap(), z3());
-    let pip = format!(
-        "while [ $1 != --target ]; do shift; done; mkdir -p $2/bin; ln -s {} $2/bin/z3",
-        real.path().display()
-    );
-    let setup = |script: &str| {
-        finish(StandIn::new("python3", script).command(&["setup"]).env("XDG_DATA_HOME", home.path()), b"")
-    };
-    assert_eq!(setup("exit 1").code, Some(4));
-    assert!(setup(&pip).stdout.contains("is now installed"));
-    assert!(setup("exit 1").stdout.contains("is already installed"));
-    assert_eq!(
-        finish(binary(&["verify", SAFE]).env_clear().env("XDG_DATA_HOME", home.path()), b"").code,
-        Some(0)
-    );
 }
 
 #[test]

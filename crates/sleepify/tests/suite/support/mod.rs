@@ -5,6 +5,7 @@ mod evaluate;
 pub mod explore;
 pub mod generate;
 pub mod oracle;
+pub mod stand_in;
 
 use std::io::Write;
 use std::path::{Path, PathBuf};
