@@ -231,12 +231,12 @@ pub struct Verify {
     /// Seconds for each file
     #[arg(long, value_name = "S", default_value = "60", value_parser = seconds)]
     pub timeout: Duration,
-    /// How many cores to use [default: all]
+    /// How many cores to use at most [default: all]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..))]
     pub jobs: Option<u16>,
-    /// Memory for sleepify and all its solvers together, such as 500M or 4G
-    #[arg(long, value_name = "SIZE", default_value = "1G", value_parser = bytes)]
-    pub memory: u64,
+    /// Memory for sleepify and all its solvers together, such as 500M or 4G [default: 1G]
+    #[arg(long, value_name = "SIZE", value_parser = bytes)]
+    pub memory: Option<u64>,
     /// Print one JSON object for each file
     #[arg(long)]
     pub json: bool,

@@ -7,6 +7,7 @@ mod console;
 mod diagnosis;
 mod failure;
 mod input;
+mod memory;
 mod output;
 mod progress;
 mod report;

@@ -17,6 +17,7 @@
 //! ```
 
 mod budget;
+mod cgroup;
 mod children;
 mod connection;
 mod error;
@@ -34,6 +35,7 @@ mod solvers;
 mod write;
 
 pub use budget::Budget;
+pub use cgroup::cgroup_memory;
 pub use children::{is_ignored, stop_all_solvers, suspend_all_solvers, without_solvers};
 pub use error::{Error, Result};
 pub use horn::{Application, Clause, Horn, Predicate};

@@ -64,11 +64,18 @@ struct Scheduler<'a> {
     sender: Sender<Message>,
     observer: &'a mut dyn FnMut(Event),
     gauge: Gauge,
+    /// How many attempts run at once.
+    jobs: usize,
 }
 
 fn spawn(work: impl FnOnce() + Send + 'static) -> Result<(), Error> {
     let thread = std::thread::Builder::new().stack_size(STACK_BYTES).spawn(work);
     thread.map(drop).map_err(|error| Error::Failed(format!("cannot start a thread: {error}")))
+}
+
+/// With more attempts than cores, the system would share the time evenly, whatever each one promises.
+fn within_the_cores(jobs: usize) -> usize {
+    std::thread::available_parallelism().map_or(jobs, |cores| jobs.min(cores.get())).max(1)
 }
 
 impl Runner {
@@ -152,7 +159,7 @@ impl Scheduler<'_> {
         let mut running: Vec<usize> =
             (0..self.runners.len()).filter(|&at| is_eligible(&self.runners[at])).collect();
         running.sort_by(|&a, &b| self.runners[a].rank().total_cmp(&self.runners[b].rank()));
-        for at in running.split_off(self.task.settings.jobs.max(1).min(running.len())) {
+        for at in running.split_off(self.jobs.min(running.len())) {
             self.runners[at].budget.set_paused(true);
             self.runners[at].is_running = false;
         }
@@ -236,6 +243,7 @@ pub(super) fn run(task: &Arc<Task>, planned: Vec<Planned>, observer: &mut dyn Fn
         sender,
         observer,
         gauge: Gauge::new(task.settings.memory, own_memory()),
+        jobs: within_the_cores(task.settings.jobs),
     };
     let (mut deadline, mut is_ready, mut verdict) = (task.budget.deadline(), false, None);
     let mut last_look_at_memory = Instant::now();

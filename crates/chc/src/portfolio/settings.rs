@@ -20,7 +20,7 @@ const A_YEAR: Duration = Duration::from_secs(365 * 24 * 3600);
 pub struct Settings {
     /// The time for everything.
     pub timeout: Duration,
-    /// How many attempts run at any moment.
+    /// How many attempts run at any moment, if there are that many cores.
     pub jobs: usize,
     /// The number of tracked threads of each template.
     pub width: Option<usize>,

@@ -15,6 +15,7 @@ use crate::args::{CertificateFormat, Verify};
 use crate::diagnosis::Explanation;
 use crate::failure::{Exit, Failure, Result};
 use crate::input::{Input, display_name};
+use crate::memory::Allowance;
 use crate::progress::Progress;
 use crate::report::{Finding, Report};
 use crate::restart::Resumption;
@@ -42,12 +43,17 @@ pub fn run(args: &Verify) -> Result<Exit> {
     }
     signals::forward_to_solvers()?;
     let Resumption { files_done, mut exit } = Resumption::from_environment();
+    let memory = Allowance::new(args.memory);
+    for warning in memory.warnings.iter().filter(|_| files_done == 0) {
+        console::note(&format!("warning: {warning}"));
+    }
+    let settings = settings(args, memory.bytes);
     for (at, path) in args.files.iter().enumerate().skip(files_done) {
         if at > files_done {
-            Resumption { files_done: at, exit }.restart_if_grown(args.memory);
+            Resumption { files_done: at, exit }.restart_if_grown(memory.bytes);
         }
         let started = Instant::now();
-        let report = examine(args, path).unwrap_or_else(|failure| Report {
+        let report = examine(args, &settings, path).unwrap_or_else(|failure| Report {
             program: None,
             finding: Finding::Error(failure),
             vacuous: false,
@@ -67,9 +73,9 @@ pub fn run(args: &Verify) -> Result<Exit> {
     Ok(exit)
 }
 
-fn settings(args: &Verify) -> Settings {
+fn settings(args: &Verify, memory: u64) -> Settings {
     let (search, mut settings) = (&args.search, Settings::default());
-    (settings.timeout, settings.memory) = (args.timeout, args.memory);
+    (settings.timeout, settings.memory) = (args.timeout, memory);
     settings.jobs = args.jobs.map_or(settings.jobs, usize::from);
     (settings.width, settings.sleep, settings.engine, settings.solver) =
         (search.width, search.encoding, search.engine, search.solver);
@@ -82,7 +88,7 @@ fn settings(args: &Verify) -> Settings {
     settings
 }
 
-fn examine(args: &Verify, path: &Path) -> Result<Report> {
+fn examine(args: &Verify, settings: &Settings, path: &Path) -> Result<Report> {
     let input = Input::read(path)?;
     let (program, outline) = input.program(&args.threads)?;
     if args.emit == Some(CertificateFormat::Cubicle) {
@@ -96,9 +102,9 @@ fn examine(args: &Verify, path: &Path) -> Result<Report> {
             .map_err(|error| input.failure(&error))?;
     }
     let z3 = Z3::find().map_err(|error| Failure::system(error.to_string()))?;
-    let (settings, started) = (settings(args), Instant::now());
+    let started = Instant::now();
     let (mut progress, mut vacuous, mut diagnosis) = (Progress::new(), false, None);
-    let verdict = verify(&program, &settings, &z3, &mut |event| match event {
+    let verdict = verify(&program, settings, &z3, &mut |event| match event {
         Event::Vacuous => {
             vacuous = true;
             input.warn_vacuous();
@@ -129,8 +135,7 @@ fn examine(args: &Verify, path: &Path) -> Result<Report> {
                 unreached.push(input.source.line(span));
             }
             let deadline = Instant::now() + settings.timeout.min(MAX_ANNOTATION_TIME);
-            let annotator =
-                Annotator { input: &input, threads: &args.threads, settings: &settings, z3: &z3, deadline };
+            let annotator = Annotator { input: &input, threads: &args.threads, settings, z3: &z3, deadline };
             let text = state(args, &annotator, (&program, &outline), &proof)?;
             Finding::Safe(proof, text)
         }

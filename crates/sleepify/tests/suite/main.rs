@@ -15,6 +15,7 @@ mod products;
 mod reduction;
 mod release_0_1;
 mod release_0_2;
+mod resources;
 mod setup;
 mod snapshots;
 mod solvers;
