@@ -49,11 +49,18 @@ pub fn run(args: &Verify) -> Result<Exit> {
     }
     let settings = settings(args, memory.bytes);
     for (at, path) in args.files.iter().enumerate().skip(files_done) {
+        // A lone file is verified for its exit code, whether or not anyone reads the report.
+        let stop_if_unread = || {
+            if args.files.len() > 1 && output::is_closed() {
+                abandon(args.files.len() - at, exit);
+            }
+        };
+        stop_if_unread();
         if at > files_done {
             Resumption { files_done: at, exit }.restart_if_grown(memory.bytes);
         }
         let started = Instant::now();
-        let report = examine(args, &settings, path).unwrap_or_else(|failure| Report {
+        let report = examine(args, &settings, path, &stop_if_unread).unwrap_or_else(|failure| Report {
             program: None,
             finding: Finding::Error(failure),
             vacuous: false,
@@ -73,6 +80,14 @@ pub fn run(args: &Verify) -> Result<Exit> {
     Ok(exit)
 }
 
+/// Ends the run, which has got `exit` so far, with files left. Their verdict is unknown.
+fn abandon(files_left: usize, exit: Exit) -> ! {
+    sleepify_smt::stop_all_solvers();
+    let files = if files_left == 1 { "1 file is".to_owned() } else { format!("{files_left} files are") };
+    console::note(&format!("note: the output was closed, so {files} left unverified"));
+    std::process::exit(exit.max(Exit::Unknown).code().into())
+}
+
 fn settings(args: &Verify, memory: u64) -> Settings {
     let (search, mut settings) = (&args.search, Settings::default());
     (settings.timeout, settings.memory) = (args.timeout, memory);
@@ -88,7 +103,8 @@ fn settings(args: &Verify, memory: u64) -> Settings {
     settings
 }
 
-fn examine(args: &Verify, settings: &Settings, path: &Path) -> Result<Report> {
+/// `meanwhile` is called every few milliseconds of the search.
+fn examine(args: &Verify, settings: &Settings, path: &Path, meanwhile: &dyn Fn()) -> Result<Report> {
     let input = Input::read(path)?;
     let (program, outline) = input.program(&args.threads)?;
     if args.emit == Some(CertificateFormat::Cubicle) {
@@ -111,7 +127,10 @@ fn examine(args: &Verify, settings: &Settings, path: &Path) -> Result<Report> {
         }
         Event::WithoutYices(error) => console::note(&format!("warning: going on with Z3 alone: {error}")),
         Event::Diagnosis(known) => diagnosis = Some(known.clone()),
-        Event::Running(attempts) => progress.show(attempts),
+        Event::Running(attempts) => {
+            meanwhile();
+            progress.show(attempts);
+        }
         Event::Ended(attempt, time, outcome) if args.verbose => {
             progress.clear();
             console::note(&format!("  {:5.2} s  {attempt}: {outcome}", time.as_secs_f64()));

@@ -1,6 +1,7 @@
 //! The command line.
 
 use std::fs;
+use std::io::{BufRead, BufReader};
 use std::process::{Command, Stdio};
 
 use crate::support::{binary, finish, piped, read, sleepify, stdout};
@@ -58,10 +59,31 @@ fn a_closed_pipe_is_no_crash() {
         (&["--help"], 0),
         (&["completions", "bash"], 0),
         (&["verify", "fixtures/traps/lost-update.bpl"], 1),
+        (&["verify", COUNTER, COUNTER], 3),
     ] {
         let status = binary(args).stdout(writer.try_clone().unwrap()).stderr(Stdio::null()).status().unwrap();
         assert_eq!(status.code(), Some(code), "{args:?}");
     }
+}
+
+#[test]
+fn a_closed_pipe_stops_the_remaining_files_and_leaves_them_unknown() {
+    // No search gets far enough to decide this one.
+    let deep = tempfile::NamedTempFile::new().unwrap();
+    let text = "var x: int; procedure {:single} t() requires x == 0; { while (*) { x := x + 1; assert x < 1000000000; } }";
+    fs::write(deep.path(), text).unwrap();
+    let mut command = binary(&["verify", COUNTER, deep.path().to_str().unwrap(), "missing.bpl"]);
+    let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    let first = BufReader::new(child.stdout.take().unwrap()).lines().next().unwrap().unwrap();
+    assert!(first.contains("counter.bpl: safe"), "{first}");
+    let output = child.wait_with_output().unwrap();
+    assert_eq!(output.status.code(), Some(3));
+    assert_eq!(output.stderr, b"note: the output was closed, so 2 files are left unverified\n");
+}
+
+#[test]
+fn the_version_is_that_of_this_release() {
+    assert_eq!(stdout(&["--version"]), "sleepify 0.3.0\n");
 }
 
 #[test]
