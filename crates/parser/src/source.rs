@@ -131,6 +131,17 @@ impl Source {
         text
     }
 
+    /// `text` in this file's encoding, even if that is UTF-16, and with its byte-order mark.
+    pub fn encode_exactly(&self, text: &str) -> Vec<u8> {
+        let unit_bytes = match self.encoding {
+            encoding if encoding == UTF_16LE => u16::to_le_bytes,
+            encoding if encoding == UTF_16BE => u16::to_be_bytes,
+            _ => return self.encode(text),
+        };
+        let mark = self.byte_order_mark.then_some(0xFEFF);
+        mark.into_iter().chain(text.encode_utf16()).flat_map(unit_bytes).collect()
+    }
+
     /// `text` as this file would store it, for tools that compare bytes. UTF-16 becomes UTF-8.
     pub fn encode(&self, text: &str) -> Vec<u8> {
         let is_utf16 = self.encoding == UTF_16LE || self.encoding == UTF_16BE;

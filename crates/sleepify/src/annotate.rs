@@ -20,6 +20,8 @@ const WIDTH: usize = 110;
 const FIRST_TURN: Duration = Duration::from_secs(4);
 /// How long the file itself is tried where a product has proved it.
 const BRIEFLY: Duration = Duration::from_secs(2);
+/// How long it is tried where a reduction has proved it, but only the file itself will do.
+const AS_A_LAST_RESORT: Duration = Duration::from_secs(8);
 const INDENT: &str = "    ";
 
 /// A file that `--engine none` accepts.
@@ -55,6 +57,8 @@ pub struct Annotator<'a> {
     pub settings: &'a Settings,
     pub z3: &'a Z3,
     pub deadline: Instant,
+    /// Whether the result replaces the file, and so has to keep its text.
+    pub in_place: bool,
 }
 
 /// Each of `lemmas` as a declaration that starts a line.
@@ -65,6 +69,11 @@ pub fn declarations(lemmas: &[Lemma], wording: &Wording) -> String {
             + "\n"
     };
     lemmas.iter().map(declaration).collect()
+}
+
+/// Whether `proof` is about a reduction of the threads.
+pub fn is_of_a_reduction(proof: &Proof) -> bool {
+    proof.strategy.product.is_some() || proof.strategy.sleep != Sleep::Unreduced
 }
 
 /// The forms to try for `proof` of `program`, best first.
@@ -120,6 +129,10 @@ impl Annotator<'_> {
 
     /// The file with invariants that prove it, or the reduction of it that `proof` has needed.
     pub fn annotate(&self, program: &Program, outline: &Outline, proof: &Proof) -> Result<Option<Annotated>> {
+        if self.in_place {
+            let limit = if is_of_a_reduction(proof) { AS_A_LAST_RESORT } else { Duration::MAX };
+            return self.restate(self.input, &Form::Source, proof, time_until(self.deadline).min(limit));
+        }
         let forms = forms(program, proof);
         for (number, form) in forms.iter().enumerate() {
             let time = time_until(self.deadline) / if number + 1 < forms.len() { 2 } else { 1 };

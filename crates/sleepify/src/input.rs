@@ -1,5 +1,6 @@
 //! Reading the user's file.
 
+use std::fs::Metadata;
 use std::io::Read;
 use std::path::Path;
 
@@ -9,14 +10,16 @@ use sleepify_program::outline::Outline;
 use sleepify_program::{Program, lower_in_dialect};
 
 use crate::args::Threads;
-use crate::console;
 use crate::failure::{self, Failure, Result};
+use crate::{console, output};
 
 /// A parsed file.
 pub struct Input {
     pub name: String,
     pub source: Source,
     pub file: File,
+    /// The file on disk, unless the text came from elsewhere, such as a pipe.
+    pub file_read: Option<Metadata>,
 }
 
 pub fn display_name(path: &Path) -> String {
@@ -68,14 +71,16 @@ impl Input {
                 "note: {name} is not valid UTF-8; its other bytes are kept as they are, and names are read as Windows-1252"
             ));
         }
-        Ok(Self { name, source, file })
+        let origin =
+            if path == Path::new("-") { output::file_behind(std::io::stdin()) } else { path.metadata() };
+        Ok(Self { name, source, file, file_read: origin.ok().filter(Metadata::is_file) })
     }
 
     /// A file that sleepify has written itself.
     pub fn derived(&self, text: &str) -> Result<Self> {
         let parsed = Source::decode(text.as_bytes()).and_then(|source| Ok((parse(source.text())?, source)));
         let (file, source) = parsed.map_err(|error| self.internal_error(&error.message))?;
-        Ok(Self { name: self.name.clone(), source, file })
+        Ok(Self { name: self.name.clone(), source, file, file_read: None })
     }
 
     pub fn internal_error(&self, what: &str) -> Failure {

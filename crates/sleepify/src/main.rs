@@ -9,6 +9,7 @@ mod failure;
 mod input;
 mod memory;
 mod output;
+mod overwrite;
 mod progress;
 mod report;
 mod restart;

@@ -35,7 +35,7 @@ pub fn is_closed() -> bool {
 
 /// Writes to the file at `path`, or else to stdout.
 pub fn write(path: Option<&Path>, bytes: impl AsRef<[u8]>) -> Result<()> {
-    let Some(path) = path.filter(|path| *path != Path::new("-") && !is_open_as(path, io::stdout())) else {
+    let Some(path) = path.filter(|path| !is_stdout(path)) else {
         return print(bytes);
     };
     replace(path, bytes.as_ref()).map_err(|error| {
@@ -52,11 +52,40 @@ pub fn write(path: Option<&Path>, bytes: impl AsRef<[u8]>) -> Result<()> {
     })
 }
 
+/// What all names of one file have in common.
+pub fn identity(file: &Metadata) -> (u64, u64) {
+    (file.dev(), file.ino())
+}
+
+/// The file behind `stream`.
+pub fn file_behind(stream: impl AsFd) -> io::Result<Metadata> {
+    File::from(stream.as_fd().try_clone_to_owned()?).metadata()
+}
+
 /// Whether `path` leads to the file that `stream` writes to.
 fn is_open_as(path: &Path, stream: impl AsFd) -> bool {
-    let open = stream.as_fd().try_clone_to_owned().and_then(|descriptor| File::from(descriptor).metadata());
-    let identity = |file: Metadata| (file.dev(), file.ino());
-    open.is_ok_and(|open| fs::metadata(path).map(identity).ok() == Some(identity(open)))
+    file_behind(stream)
+        .is_ok_and(|open| fs::metadata(path).is_ok_and(|file| identity(&file) == identity(&open)))
+}
+
+/// Whether what is written to `path` goes to stdout.
+pub fn is_stdout(path: &Path) -> bool {
+    path == Path::new("-") || is_open_as(path, io::stdout())
+}
+
+/// Whether writing to `second` would undo writing to `first`.
+pub fn collide(first: &Path, second: &Path) -> bool {
+    let place = |path: &Path| {
+        let target = destination(path).ok()??;
+        Some(fs::canonicalize(target.parent()?).ok()?.join(target.file_name()?))
+    };
+    if is_stdout(first) || is_stdout(second) {
+        return false;
+    }
+    match (fs::metadata(first), fs::metadata(second)) {
+        (Ok(first), Ok(second)) => first.is_file() && identity(&first) == identity(&second),
+        _ => place(first).is_some_and(|first| Some(first) == place(second)),
+    }
 }
 
 /// Where the links at `path` end, whether or not a file is there. `None` for an open descriptor.

@@ -10,7 +10,7 @@ use sleepify_rewrite::{ReadBack, Reduction, SourceNames, checked_template};
 use crate::args::{Format, Instrument};
 use crate::failure::{Failure, Result};
 use crate::input::Input;
-use crate::{console, output};
+use crate::{console, output, overwrite};
 
 pub fn run(args: &Instrument) -> Result<()> {
     if args.diff && args.emit != Format::Template {
@@ -20,6 +20,10 @@ pub fn run(args: &Instrument) -> Result<()> {
         ));
     }
     let input = Input::read(args.file.as_deref().unwrap_or(Path::new("-")))?;
+    if args.diff || args.emit != Format::Template {
+        let what = if args.diff { "the diff" } else { "the export" };
+        overwrite::refuse_source(args.output.as_deref(), &input, "-o", what)?;
+    }
     let (program, outline) = input.checked_program(&args.threads)?;
     let keeps_invariants = matches!(args.emit, Format::Template | Format::Boogie);
     let program = if keeps_invariants { program } else { input.without_invariants(program, "this export") };

@@ -4,6 +4,7 @@ mod check;
 mod explain;
 mod instrument;
 mod manual;
+mod proofs;
 mod verify;
 
 use std::path::PathBuf;
@@ -16,7 +17,7 @@ use sleepify_smt::{YICES_VERSION, Z3_VERSION, install_yices, install_z3};
 use crate::args::{Chc, Command, Fmt};
 use crate::failure::{Exit, Failure, Result};
 use crate::input::Input;
-use crate::{console, output, signals};
+use crate::{console, output, overwrite, signals};
 
 pub fn run(command: Command) -> Result<Exit> {
     match command {
@@ -44,6 +45,7 @@ fn format(args: &Fmt) -> Result<()> {
 
 fn clauses(args: &Chc) -> Result<()> {
     let input = Input::read(&args.file)?;
+    overwrite::refuse_source(args.output.as_deref(), &input, "-o", "the clauses")?;
     let (program, _) = input.checked_program(&args.threads)?;
     let program = input.without_invariants(program, "the clauses");
     let sleep = args.encoding.unwrap_or(if program.synchronous_step().is_some() {

@@ -3,14 +3,14 @@
 use std::path::Path;
 use std::time::{Duration, Instant};
 
-use sleepify_chc::{Event, Proof, Settings, Shrunk, Verdict, unreachable_assertions, verify};
+use sleepify_chc::{Event, Settings, Shrunk, Verdict, unreachable_assertions, verify};
 use sleepify_parser::Diagnostic;
-use sleepify_program::outline::Outline;
-use sleepify_program::{Program, Wording};
+use sleepify_program::Wording;
 use sleepify_rewrite::SourceNames;
 use sleepify_smt::Z3;
 
-use crate::annotate::{Annotator, Form, declarations};
+use super::proofs;
+use crate::annotate::Annotator;
 use crate::args::{CertificateFormat, Verify};
 use crate::diagnosis::Explanation;
 use crate::failure::{Exit, Failure, Result};
@@ -20,27 +20,13 @@ use crate::progress::Progress;
 use crate::report::{Finding, Report};
 use crate::restart::Resumption;
 use crate::trace::Trace;
-use crate::{console, output, signals};
+use crate::{console, output, overwrite, signals};
 
 /// Restating a proof has a time limit of its own: `--timeout` once more, up to this.
 const MAX_ANNOTATION_TIME: Duration = Duration::from_secs(24 * 3600);
 
-const TRUSTED_PRODUCT: &str = "
-// Trusted: this is about the reduced product of the threads. That it keeps every failure of the threads
-// themselves is not checked here.
-";
-
 pub fn run(args: &Verify) -> Result<Exit> {
-    for (flag, is_given) in
-        [("--certificate", args.certificate.is_some()), ("--annotate", args.annotate.is_some())]
-    {
-        if is_given && args.files.len() > 1 {
-            return Err(Failure::usage(
-                format!("`{flag}` takes the proof of one file"),
-                "run `verify` once for each file",
-            ));
-        }
-    }
+    proofs::check_flags(args)?;
     signals::forward_to_solvers()?;
     let Resumption { files_done, mut exit } = Resumption::from_environment();
     let memory = Allowance::new(args.memory);
@@ -106,6 +92,8 @@ fn settings(args: &Verify, memory: u64) -> Settings {
 /// `meanwhile` is called every few milliseconds of the search.
 fn examine(args: &Verify, settings: &Settings, path: &Path, meanwhile: &dyn Fn()) -> Result<Report> {
     let input = Input::read(path)?;
+    overwrite::refuse_source(args.certificate.as_deref(), &input, "--certificate", "the certificate")?;
+    let in_place = args.annotate.as_deref().is_some_and(|out| overwrite::is_source(out, &input));
     let (program, outline) = input.program(&args.threads)?;
     if args.emit == Some(CertificateFormat::Cubicle) {
         if let Some(invariant) = program.invariants.first() {
@@ -141,7 +129,7 @@ fn examine(args: &Verify, settings: &Settings, path: &Path, meanwhile: &dyn Fn()
     let (names, mut unreached) = (SourceNames::new(&program, &outline), Vec::new());
     let finding = match verdict.map_err(|error| input.failure(&error))? {
         Verdict::Safe(proof) => {
-            certify(args, &input, &proof)?;
+            proofs::certify(args, &input, &proof)?;
             let mut rest = settings.clone();
             rest.timeout = settings.timeout.saturating_sub(started.elapsed());
             for span in
@@ -154,8 +142,9 @@ fn examine(args: &Verify, settings: &Settings, path: &Path, meanwhile: &dyn Fn()
                 unreached.push(input.source.line(span));
             }
             let deadline = Instant::now() + settings.timeout.min(MAX_ANNOTATION_TIME);
-            let annotator = Annotator { input: &input, threads: &args.threads, settings, z3: &z3, deadline };
-            let text = state(args, &annotator, (&program, &outline), &proof)?;
+            let annotator =
+                Annotator { input: &input, threads: &args.threads, settings, z3: &z3, deadline, in_place };
+            let text = proofs::state(args, &annotator, (&program, &outline), &proof)?;
             Finding::Safe(proof, text)
         }
         Verdict::Unsafe(bug) => Finding::Unsafe(Trace::new(&bug, &program, &outline, &input.source, &names)),
@@ -172,92 +161,4 @@ fn examine(args: &Verify, settings: &Settings, path: &Path, meanwhile: &dyn Fn()
         Verdict::Failed(error) => Finding::Error(Failure::system(format!("{}: {error}", input.name))),
     };
     Ok(Report { program: Some(program), finding, vacuous, unreached })
-}
-
-/// Writes the annotated file if it is asked for, and returns the text for `--invariant`.
-fn state(
-    args: &Verify,
-    annotator: &Annotator,
-    (program, outline): (&Program, &Outline),
-    proof: &Proof,
-) -> Result<Option<String>> {
-    if !args.invariant && args.annotate.is_none() {
-        return Ok(None);
-    }
-    let input = annotator.input;
-    let text = match (annotator.annotate(program, outline, proof)?, &args.annotate) {
-        (Some(annotated), path) => {
-            let what = match annotated.form {
-                Form::Source => None,
-                Form::Template(_) => Some("instrumented template"),
-                Form::Product => Some("reduced product of the threads"),
-            };
-            if let Some(what) = what {
-                console::note(&format!(
-                    "note: the proof needs the reduction, so its invariants are those of the {what}"
-                ));
-            }
-            if let Some(path) = path {
-                output::write(Some(path), input.encode(annotated.text))?;
-            }
-            let own = program.invariants.iter().filter(|_| what.is_none());
-            own.map(|invariant| format!("{}\n", invariant.span.of(input.source.text()))).collect::<String>()
-                + &annotated.invariants
-        }
-        (None, Some(_)) => {
-            return Err(Failure::system(format!(
-                "{}: safe, but no invariants over the lines of the file were found to say so; a longer --timeout may help",
-                input.name
-            )));
-        }
-        (None, None) => as_found(proof, &SourceNames::new(proof.encoding.program(), outline), input),
-    };
-    Ok(Some(text).filter(|_| args.invariant))
-}
-
-/// The invariant of the program that the search had, with its locations as numbers.
-fn as_found(Proof { encoding, invariant, lemmas, .. }: &Proof, names: &SourceNames, input: &Input) -> String {
-    let program = encoding.program();
-    let text = match lemmas {
-        Some(lemmas) => declarations(
-            lemmas,
-            &Wording::by_number(program, vec!["pc".to_owned(); program.threads.len()], names),
-        ),
-        None => {
-            sleepify_export::invariant_text(program, encoding.reduction(), invariant, &input.source, names)
-        }
-    };
-    format!("// Of the program with its steps merged, not of the file as it is written.\n{text}")
-}
-
-fn certify(
-    args: &Verify,
-    input: &Input,
-    Proof { encoding, invariant, lemmas, strategy, .. }: &Proof,
-) -> Result<()> {
-    let Some(path) = &args.certificate else { return Ok(()) };
-    let (program, reduction): (&Program, _) = (encoding.program(), encoding.reduction());
-    let mut text = match args.emit {
-        Some(CertificateFormat::Cubicle) => {
-            sleepify_export::cubicle(program, Some((reduction, invariant)), &input.source)
-                .map_err(|error| input.failure(&error))?
-        }
-        _ if let Some(lemmas) = lemmas => {
-            sleepify_export::lemma_certificate(program, reduction, lemmas, &input.source)
-        }
-        _ => sleepify_export::certificate(program, reduction, invariant, &input.source),
-    };
-    if strategy.product.is_some() {
-        text.push_str(TRUSTED_PRODUCT);
-    }
-    output::write(Some(path), &text)?;
-    if let Some(command) =
-        text.lines().find_map(|line| line.split("Check it with `").nth(1)?.split('`').next())
-    {
-        console::note(&format!(
-            "check the certificate with: {}",
-            command.replace("FILE", &display_name(path))
-        ));
-    }
-    Ok(())
 }
