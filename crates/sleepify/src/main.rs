@@ -2,6 +2,7 @@
 
 mod annotate;
 mod args;
+mod claims;
 mod commands;
 mod console;
 mod diagnosis;

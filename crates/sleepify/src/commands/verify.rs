@@ -12,6 +12,7 @@ use sleepify_smt::Z3;
 use super::proofs;
 use crate::annotate::Annotator;
 use crate::args::{CertificateFormat, Verify};
+use crate::claims::has_claims;
 use crate::diagnosis::Explanation;
 use crate::failure::{Exit, Failure, Result};
 use crate::input::{Input, display_name};
@@ -95,6 +96,12 @@ fn examine(args: &Verify, settings: &Settings, path: &Path, meanwhile: &dyn Fn()
     overwrite::refuse_source(args.certificate.as_deref(), &input, "--certificate", "the certificate")?;
     let in_place = args.annotate.as_deref().is_some_and(|out| overwrite::is_source(out, &input));
     let (program, outline) = input.program(&args.threads)?;
+    if !has_claims(&input.file, &program, &outline) {
+        input.warn(
+            &Diagnostic::general("there is nothing to check, so `safe` says nothing about this program")
+                .help("state what must hold with `assert` or `ensures` in a procedure that runs, or with `invariant`"),
+        );
+    }
     if args.emit == Some(CertificateFormat::Cubicle) {
         if let Some(invariant) = program.invariants.first() {
             return Err(input.failure(

@@ -142,6 +142,39 @@ fn contradicting_preconditions_get_a_warning() {
 }
 
 #[test]
+fn only_a_file_with_nothing_to_check_is_told_so() {
+    let warns = |contract: &str, body: &str, rest: &str| {
+        let text = format!("var x: int; procedure {{:single}} t() {contract} {{ {body} }} {rest}");
+        let output = piped(&["verify", "-"], &text);
+        assert_eq!(output.code, Some(0), "{text}: {output:?}");
+        output.stderr.contains("nothing to check")
+    };
+    for (contract, body, rest) in [
+        ("", "", ""),
+        ("requires x > 0;", "assume x > 1;", ""),
+        ("", "while (*) free invariant x > 0; { }", ""),
+        ("", "call p();", "procedure p(); ensures x > 0;"),
+        ("", "fork 1 p();", "procedure p() free requires x > 0; { }"),
+        ("", "", "procedure unused() { assert false; }"),
+    ] {
+        assert!(warns(contract, body, rest), "{contract} {body} {rest}");
+    }
+    for (contract, body, rest) in [
+        ("", "assert true;", ""),
+        ("", "atomic { assert true; }", ""),
+        ("", "return; assert x > 0;", ""),
+        ("", "while (*) invariant true; { }", ""),
+        ("free ensures true;", "", ""),
+        ("", "", "invariant true;"),
+        ("", "return; call p();", "procedure p(); requires x > 0;"),
+        ("", "call p();", "procedure p(); ensures true; implementation p() { }"),
+        ("", "return; fork 1 p();", "procedure p() { call q(); } procedure q() { assert false; }"),
+    ] {
+        assert!(!warns(contract, body, rest), "{contract} {body} {rest}");
+    }
+}
+
+#[test]
 fn check_goes_through_all_files() {
     let output = sleepify(&["check", "fixtures/errors/struct.bpl", COUNTER]);
     assert_eq!((output.code, output.stdout.lines().count()), (Some(2), 1));
