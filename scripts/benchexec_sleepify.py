@@ -1,6 +1,8 @@
 """BenchExec's tool-info module for sleepify. Put this folder on PYTHONPATH to use it."""
 
+import argparse
 import json
+import os
 from typing import Any
 
 from benchexec import result
@@ -8,6 +10,8 @@ from benchexec.tools.template import BaseTool2
 
 # Under a time limit, sleepify stops this many seconds early, so that it can still say why.
 MARGIN = 2
+# sleepify accepts no lower `--memory`.
+LEAST_MEGABYTES = 100
 
 
 class Tool(BaseTool2):
@@ -25,13 +29,7 @@ class Tool(BaseTool2):
     def cmdline(
         self, executable: str, options: list[str], task: BaseTool2.Task, rlimits: BaseTool2.ResourceLimits
     ) -> list[str]:
-        given = {option.partition("=")[0] for option in options}
-        limits = []
-        seconds = rlimits.walltime or rlimits.cputime
-        if seconds and "--timeout" not in given:
-            limits += ["--timeout", str(max(1, seconds - MARGIN))]
-        if rlimits.cpu_cores and "--jobs" not in given:
-            limits += ["--jobs", str(rlimits.cpu_cores)]
+        limits = limit_flags(options, rlimits)
         return [executable, "verify", "--json", *limits, *options, task.single_input_file]
 
     def determine_result(self, run: BaseTool2.Run) -> str:
@@ -52,6 +50,34 @@ class Tool(BaseTool2):
         """Any field of the JSON report, such as `width` or `order`."""
         value = last_report(output).get(identifier)
         return None if value is None else str(value)
+
+
+def limit_flags(options: list[str], rlimits: BaseTool2.ResourceLimits) -> list[str]:
+    """The flags that keep sleepify within `rlimits`, apart from those among `options`."""
+    parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
+    parser.add_argument("--jobs", type=int)
+    parser.add_argument("--timeout")
+    parser.add_argument("--memory")
+    given, _ = parser.parse_known_args(options)
+
+    cores = rlimits.cpu_cores or len(os.sched_getaffinity(0))
+    jobs = min(given.jobs or cores, cores)
+    # `--timeout` is wall time, and each second of it costs a second on every core in use.
+    wall_limits = []
+    if rlimits.walltime:
+        wall_limits.append(rlimits.walltime)
+    if rlimits.cputime:
+        wall_limits.append(rlimits.cputime / jobs)
+
+    flags = []
+    if wall_limits and given.timeout is None:
+        seconds = min(wall_limits)
+        flags += ["--timeout", f"{max(seconds - MARGIN, seconds / 2):g}"]
+    if (rlimits.cpu_cores or rlimits.cputime) and given.jobs is None:
+        flags += ["--jobs", str(jobs)]
+    if rlimits.memory and given.memory is None:
+        flags += ["--memory", f"{max(rlimits.memory >> 20, LEAST_MEGABYTES)}M"]
+    return flags
 
 
 def last_report(output: BaseTool2.RunOutput) -> dict[str, Any]:
