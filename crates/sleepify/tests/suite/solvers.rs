@@ -77,7 +77,9 @@ fn z3_takes_over_from_a_yices_that_dies_while_giving_a_model() {
         for (file, code) in [("fixtures/programs/ticket-lock.bpl", 0), ("fixtures/traps/lost-update.bpl", 1)]
         {
             let stand_in = StandIn::new("yices", &script);
-            let output = finish(&mut stand_in.command(&["verify", file, "--timeout", "300"]), b"");
+            // A Horn solver could decide these without any model from Yices.
+            let mut command = stand_in.command(&["verify", file, "--engine", "learn", "--timeout", "300"]);
+            let output = finish(&mut command, b"");
             assert_eq!((output.code, output.stderr.as_str()), (Some(code), ""), "{end}: {output:?}");
         }
     }
