@@ -3,10 +3,10 @@
 use std::time::Duration;
 
 use sleepify_logic::{Scope, Sort, Term, Var};
-use sleepify_program::{LocationId, Program, Replay, Run, replay};
+use sleepify_program::{Program, Replay, Run, replay};
 use sleepify_smt::{Error, Result, Session};
 
-use crate::Shrunk;
+use crate::{Shrunk, Suspect};
 
 /// Open integers are tried within these bounds first, so that the run is easy to read.
 const SMALL_VALUES: [i64; 2] = [2, 20];
@@ -21,17 +21,6 @@ pub struct Bug {
     pub run: Run,
     /// The values along it. One that has no finite spelling is not a literal.
     pub replay: Replay,
-}
-
-/// A run of a shrunk program that is claimed to fail.
-#[derive(Clone, Debug)]
-pub struct Suspect {
-    /// The run.
-    pub run: Run,
-    /// Where the failing thread is at the end.
-    pub at: LocationId,
-    /// Which of the assertions there fails; none for a postcondition.
-    pub assertion: Option<usize>,
 }
 
 /// Every value in `replay` that a report may show.

@@ -26,7 +26,7 @@ mod product;
 mod shrink;
 
 pub use checker::{Checked, check, check_claims, check_in, check_lemmas};
-pub use confirm::{Bug, Suspect, confirm};
+pub use confirm::{Bug, confirm};
 pub use encoding::{
     Case, Encoding, GhostState, MAX_WIDTH, Predicates, Rule, Sleep, Symmetry, Unfolding, clauses,
 };
@@ -35,4 +35,4 @@ pub use kinds::{Kind, Kinds, Usage, address};
 pub use liveness::{live_locals, read_anywhere};
 pub use paths::{Paths, first_true, is_loop_free};
 pub use product::{Group, Product, Pruning, Schedule, Swaps, fixed_values};
-pub use shrink::Shrunk;
+pub use shrink::{Shrunk, Suspect};

@@ -5,6 +5,7 @@
 //! through finitely many formulas, so this ends, in an invariant or at a failing assertion. In the
 //! second case the views are split on one more atom, and the search starts again.
 
+mod ask;
 mod bounds;
 mod families;
 mod hints;
@@ -19,56 +20,29 @@ mod refine;
 mod region;
 mod seeds;
 mod shape;
+mod state;
 
 use std::collections::VecDeque;
 
 use fastrand::Rng;
 use rustc_hash::FxHashMap;
 use sleepify_logic::Term;
-use sleepify_proof::{Encoding, Rule, Symmetry, Unfolding};
-use sleepify_smt::{Error, Session};
+use sleepify_proof::{Encoding, Symmetry, Unfolding};
+use sleepify_smt::Error;
 
 use crate::engine::{Context, Evidence, Found, Result};
 use hints::Hints;
-use query::Query;
+use model::Prepared;
 use refine::Refinement;
 use region::Region;
 use seeds::Seeds;
 use shape::ViewPoint;
+use state::{Derivation, Search};
 
 const MAX_ROUNDS: usize = 14;
 /// From this many views on, each doubling is a setback.
 const MANY_VIEWS: usize = 1024;
 const FIRST_PATIENCE: usize = 600;
-
-/// A state that the solver derived from others.
-struct Derivation {
-    premises: Vec<ViewPoint>,
-    head: ViewPoint,
-}
-
-struct Search<'a> {
-    encoding: &'a Encoding,
-    context: &'a Context<'a>,
-    solver: Session,
-    hints: Hints,
-    /// The atoms that failures have called for.
-    splits: Vec<Term>,
-    unfolding: Unfolding<'a>,
-    /// For each view, its states and the rules that it is a premise of.
-    regions: Vec<Region>,
-    users: Vec<Vec<usize>>,
-    rules: Vec<Rule>,
-    /// The rules that may be violated. Taking them in turn lets changes pile up between two checks.
-    open: VecDeque<usize>,
-    log: Vec<Derivation>,
-    /// For each rule, its query, once it has been asked.
-    prepared: FxHashMap<usize, Query>,
-    queries: usize,
-    /// The number of queries at which it reports the next setback.
-    patience: usize,
-    rng: Rng,
-}
 
 enum Outcome {
     Closed,
@@ -201,7 +175,8 @@ impl Search<'_> {
             if self.rules[rule].premises.iter().any(|premise| self.regions[premise.predicate].is_empty()) {
                 continue;
             }
-            let query = self.prepared.remove(&rule).unwrap_or_else(|| self.prepare(&self.rules[rule]));
+            let query =
+                self.prepared.remove(&rule).unwrap_or_else(|| Prepared::new(self.query(&self.rules[rule])));
             let outcome = self.repair(&query, &mut grown)?;
             self.prepared.insert(rule, query);
             if let Some(outcome) = outcome {
@@ -214,7 +189,7 @@ impl Search<'_> {
     }
 
     /// Covers some successors that violate `query`. If no view grows, there are none.
-    fn repair(&mut self, query: &Query, grown: &mut Vec<usize>) -> Result<Option<Outcome>> {
+    fn repair(&mut self, query: &Prepared, grown: &mut Vec<usize>) -> Result<Option<Outcome>> {
         if self.queries >= self.patience {
             self.context.report(Evidence::Setback);
             self.patience *= 2;

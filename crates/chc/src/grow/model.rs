@@ -1,5 +1,6 @@
 //! A model of a query, and the points that it stands for.
 
+use std::cell::OnceCell;
 use std::collections::BTreeSet;
 
 use sleepify_explore::{Code, Env, Maps, Word};
@@ -76,6 +77,18 @@ impl Readings {
     }
 }
 
+/// A query, with how to read its models. Most queries never have one.
+pub(super) struct Prepared {
+    pub(super) query: Query,
+    readings: OnceCell<Option<Readings>>,
+}
+
+impl Prepared {
+    pub(super) fn new(query: Query) -> Self {
+        Self { query, readings: OnceCell::new() }
+    }
+}
+
 pub(super) struct Model<'q> {
     query: &'q Query,
     pub(super) readings: &'q Readings,
@@ -85,9 +98,13 @@ pub(super) struct Model<'q> {
 }
 
 impl<'q> Model<'q> {
-    pub(super) fn read(query: &'q Query, families: &Families, solver: &mut Session) -> Result<Self> {
-        let readings =
-            query.readings.get_or_init(|| Readings::new(query, families)).as_ref().ok_or(Error::Undecided)?;
+    pub(super) fn read(prepared: &'q Prepared, families: &Families, solver: &mut Session) -> Result<Self> {
+        let query = &prepared.query;
+        let readings = prepared
+            .readings
+            .get_or_init(|| Readings::new(query, families))
+            .as_ref()
+            .ok_or(Error::Undecided)?;
         let values =
             solver.numbers(&readings.asked)?.into_iter().collect::<Option<_>>().ok_or(Error::Undecided)?;
         Ok(Self { query, readings, values, no_maps: Maps::default() })

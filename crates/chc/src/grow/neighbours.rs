@@ -7,8 +7,8 @@
 use fastrand::Rng;
 use sleepify_logic::Sort;
 
-use super::Search;
 use super::model::Model;
+use super::state::Search;
 
 /// The walk ends after this many moves in a row that found nothing new.
 const PATIENCE: usize = 80;

@@ -10,10 +10,10 @@ use std::collections::{BTreeMap, VecDeque};
 use sleepify_logic::{Op, Term};
 use sleepify_smt::Result;
 
-use super::Search;
 use super::bounds::Bounds;
 use super::piece::Piece;
 use super::shape::{Point, Test, ViewPoint};
+use super::state::Search;
 
 const MAX_LINKS: usize = 40;
 /// Cutting a chain at its start also removes all else that grew from there.

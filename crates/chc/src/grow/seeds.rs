@@ -4,7 +4,7 @@ use sleepify_explore::{Code, Env, Samples, State, Word};
 use sleepify_logic::Var;
 use sleepify_program::{Place, ThreadId, View};
 
-use super::Search;
+use super::state::Search;
 use crate::engine::Result;
 
 /// A round of seeding ends after this many states in a row that added nothing.

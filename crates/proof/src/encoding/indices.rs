@@ -6,22 +6,14 @@
 
 use std::collections::BTreeSet;
 
-use sleepify_logic::{Scope, Sort, Term, Var};
-use sleepify_program::{Program, cells, in_slot, path, slot_of};
+use sleepify_logic::{Term, Var};
+use sleepify_program::{cells, in_slot, path, slot_of};
 use sleepify_smt::Application;
 
-use super::Encoding;
+use super::shape::Encoding;
 use super::views::Case;
 
 const MAX_INSTANCES: usize = 8;
-
-/// One index for each dimension that the program's maps have.
-pub(super) fn for_program(program: &Program) -> Vec<Var> {
-    let cells = cells(program.terms().into_iter().map(|(term, _)| term));
-    let mut names = program.names.clone();
-    let dimensions = cells.into_iter().filter_map(path).map(|path| path.len()).max().unwrap_or(0);
-    (0..dimensions).map(|_| Var::new(&names.fresh("k"), Sort::Int, Scope::Global)).collect()
-}
 
 impl Encoding {
     /// More premises: the same one, at the cells that `cases` depend on.

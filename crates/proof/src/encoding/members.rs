@@ -5,7 +5,7 @@ use sleepify_parser::{Source, Span};
 use sleepify_program::{LocationId, StepId, ThreadId, ThreadKind, in_slot, slot_of};
 use sleepify_rewrite::{Mover, Sleeper};
 
-use super::Encoding;
+use super::shape::Encoding;
 
 /// One of the threads that a clause speaks of. Member `n` has its locals in slot `n`, and members
 /// of an ordered template stand in order of their ids.

@@ -6,7 +6,7 @@ use sleepify_program::{LocationId, ThreadId, in_slot};
 use sleepify_smt::{Application, Clause, Horn, Predicate};
 
 use super::members::{Member, Origin, arguments, without};
-use super::{Encoding, MAX_CLAUSES, too_many_clauses};
+use super::shape::{Encoding, MAX_CLAUSES, too_many_clauses};
 
 struct Publisher<'a> {
     encoding: &'a Encoding,

@@ -10,7 +10,7 @@ use std::ops::Range;
 use sleepify_logic::Term;
 use sleepify_program::{Place, View, in_slot, slot_of};
 
-use super::Encoding;
+use super::shape::Encoding;
 
 /// Beyond this, there are too many permutations for the saving.
 const MAX_PERMUTATIONS: usize = 36;

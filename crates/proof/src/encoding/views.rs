@@ -7,7 +7,8 @@ use sleepify_program::{LocationId, Place, ThreadId, View};
 use sleepify_smt::{Application, Clause, Horn, Predicate};
 
 use super::members::{Effect, Member, Origin, arguments, without};
-use super::{Encoding, MAX_CLAUSES, Symmetry, too_many_clauses};
+use super::shape::{Encoding, MAX_CLAUSES, too_many_clauses};
+use super::symmetry::Symmetry;
 
 /// Clauses with the same premises. A predicate's number is its view's in the [`Unfolding`].
 #[derive(Debug)]

@@ -27,6 +27,7 @@ pub use control::fixed_values;
 use schedule::Turn;
 pub use schedule::{Group, Schedule};
 pub use swaps::Swaps;
+use swaps::ThreadStep;
 
 /// Larger products are not built.
 const MAX_LOCATIONS: usize = 20_000;
@@ -40,9 +41,6 @@ struct State {
     control: Substitution,
     turn: Turn,
 }
-
-/// A step of a thread.
-type ThreadStep = (ThreadId, StepId);
 
 /// An assertion of a thread at a location, or with no number a postcondition.
 #[derive(Clone, Copy, Debug)]

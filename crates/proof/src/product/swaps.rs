@@ -8,11 +8,12 @@ use std::time::Duration;
 
 use rustc_hash::FxHashMap;
 use sleepify_logic::{Op, Term};
-use sleepify_program::Action;
+use sleepify_program::{Action, StepId, ThreadId};
 use sleepify_rewrite::{Reduction, as_other};
 use sleepify_smt::{Budget, Error, Result, Session, Z3};
 
-use super::ThreadStep;
+/// A step of a thread.
+pub(super) type ThreadStep = (ThreadId, StepId);
 
 const MAX_QUESTIONS: usize = 300;
 const PATIENCE: Duration = Duration::from_millis(100);

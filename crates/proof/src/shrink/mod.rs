@@ -7,9 +7,18 @@ mod constant_maps;
 mod merge;
 mod slice;
 
-use sleepify_program::{Move, Program, Run, StepId};
+use sleepify_program::{LocationId, Move, Program, Run, StepId};
 
-use crate::Suspect;
+/// A run of a shrunk program that is claimed to fail.
+#[derive(Clone, Debug)]
+pub struct Suspect {
+    /// The run.
+    pub run: Run,
+    /// Where the failing thread is at the end.
+    pub at: LocationId,
+    /// Which of the assertions there fails; none for a postcondition.
+    pub assertion: Option<usize>,
+}
 
 /// A shrunk program, with the way back.
 #[derive(Clone, Debug)]
