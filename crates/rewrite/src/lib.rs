@@ -20,6 +20,7 @@
 mod asleep;
 mod commutativity;
 mod conflicts;
+mod ghosts;
 mod meetings;
 mod preference;
 mod reduction;
@@ -28,8 +29,8 @@ mod sleep;
 mod template;
 
 pub use commutativity::{Commutativity, as_other};
+pub use ghosts::Ghosts;
 pub use meetings::Meetings;
 pub use preference::Order;
 pub use reduction::{Mover, Options, Reduction, Sleeper};
-pub use sleep::Ghosts;
 pub use template::{ReadBack, SourceNames, checked_template, template};

@@ -1,60 +1,68 @@
 //! Whether two terms mean the same, after one of them has been printed and read back.
 //!
-//! That round trip regroups negations and renumbers bound variables, so the terms are compared by
-//! their values in some states. A difference in value is a real one. What has no value here, such
-//! as a bit-vector, passes.
+//! That round trip moves negations, reorders operands and renumbers bound variables. Both terms are put
+//! into a form that shows none of this. Where they still differ, case splits have to show them equal.
+//!
+//! Soundness. The form is an equivalent term, and case splits only show what holds in all states. Nothing
+//! is evaluated, so terms of any sort agree only if they are equal. In doubt, they do not.
 
-use std::hash::BuildHasher;
+use rustc_hash::FxHashMap;
+use sleepify_logic::{Op, Scope, Substitution, Term, Var, is_valid};
 
-use rustc_hash::FxBuildHasher;
-use sleepify_logic::{Op, Sort, Substitution, Term, Value, Var};
-
-const MAX_STATES: usize = 48;
-/// Symbols evaluated for one comparison. Large terms get fewer states.
-const EFFORT: usize = 20_000;
-
-/// `term` with each quantified integer or Boolean ranging over two values.
-fn without_quantifiers(term: Term) -> Term {
-    term.rewrite(&mut |part| {
-        let (Op::Forall(vars), &[body]) = (part.op(), part.args()) else { return None };
-        let mut body = without_quantifiers(body);
-        for &var in vars {
-            let values = match var.sort() {
-                _ if body.size() > EFFORT => return Some(part),
-                Sort::Int => [0, 1].map(Term::int),
-                Sort::Bool => [false, true].map(Term::bool),
-                _ => return Some(part),
-            };
-            body = Term::all(values.map(|value| body.substitute(&Substitution::from([(var, value)]))));
-        }
-        Some(body)
-    })
+/// Makes the canonical form of the terms under some quantifiers.
+#[derive(Default)]
+struct Canonical {
+    /// The new name of each variable that these quantifiers bind.
+    bound: Substitution,
+    /// How many variables they bind, hidden ones too.
+    depth: u32,
+    done: FxHashMap<Term, Term>,
 }
 
-/// Small integers, and those that `term` compares with.
-fn telling_numbers(term: Term) -> Vec<Value> {
-    let mut numbers = Vec::from([-1, 0, 0, 1, 1, 2].map(Value::int));
-    term.visit(&mut |part| {
-        numbers.extend(part.as_int().cloned().map(Value::Int));
-        true
-    });
-    numbers
+fn sorted_conjunction(parts: impl Iterator<Item = Term>) -> Term {
+    let mut conjuncts: Vec<Term> = parts.flat_map(Term::conjuncts).collect();
+    conjuncts.sort_unstable();
+    Term::all(conjuncts)
+}
+
+impl Canonical {
+    /// `term` with "not all not" for each disjunction, with sorted conjunctions, and with each bound
+    /// variable numbered by its depth.
+    fn of(&mut self, term: Term) -> Term {
+        if let Some(&known) = self.done.get(&term) {
+            return known;
+        }
+        let parts = term.args().iter();
+        let form = match (term.op(), term.args()) {
+            (Op::Var(var), _) => self.bound.get(var).copied().unwrap_or(term),
+            (Op::And, _) => sorted_conjunction(parts.map(|&part| self.of(part))),
+            (Op::Or, _) => !sorted_conjunction(parts.map(|&part| !self.of(part))),
+            (Op::Forall(vars), &[body]) => self.quantifier(vars, body),
+            (op, _) => Term::apply(op.clone(), parts.map(|&part| self.of(part)).collect(), term.sort()),
+        };
+        self.done.insert(term, form);
+        form
+    }
+
+    fn quantifier(&self, vars: &[Var], body: Term) -> Term {
+        let mut inner = Self { bound: self.bound.clone(), depth: self.depth, done: FxHashMap::default() };
+        let mut numbered = Vec::new();
+        for &var in vars {
+            // No variable of a program has a blank in its name.
+            let new = Var::new("at depth", var.sort(), Scope::Bound(inner.depth));
+            inner.depth += 1;
+            inner.bound.insert(var, new.term());
+            numbered.push(new);
+        }
+        Term::forall(numbered, inner.of(body))
+    }
+}
+
+/// An equivalent term that printing and reading back does not change.
+pub(super) fn canonical(term: Term) -> Term {
+    Canonical::default().of(term)
 }
 
 pub(super) fn agree(a: Term, b: Term) -> bool {
-    if a == b || a.sort() != b.sort() {
-        return a == b;
-    }
-    let [a, b] = [a, b].map(without_quantifiers);
-    let numbers = telling_numbers(a);
-    (0..(EFFORT / a.size().max(b.size())).clamp(1, MAX_STATES)).all(|state| {
-        let value = |var: Var| {
-            let seed = FxBuildHasher.hash_one((state, var.name(), var.scope(), var.role()));
-            match var.sort() {
-                Sort::Int => Some(numbers[(seed >> 16) as usize % numbers.len()].clone()),
-                sort => Value::arbitrary(sort, seed),
-            }
-        };
-        a.eval(&value).zip(b.eval(&value)).is_none_or(|(a, b)| a == b)
-    })
+    a == b || a.sort() == b.sort() && is_valid(canonical(a).equals(canonical(b)))
 }

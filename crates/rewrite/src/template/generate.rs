@@ -5,8 +5,8 @@ use sleepify_parser::Span;
 use sleepify_program::outline::{DraftId, Item, LabelId};
 use sleepify_program::{Assertion, StepId, ThreadId, Vocabulary, assignments, term_text};
 
-use super::Writer;
 use super::code::Code;
+use super::writer::Writer;
 use crate::as_other;
 
 /// The comments of replaced text that are still to be written.

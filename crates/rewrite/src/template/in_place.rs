@@ -9,8 +9,8 @@ use sleepify_parser::Span;
 use sleepify_parser::ast::{BinOp, Block, Body, Else, Expr, ExprKind, Stmt, StmtKind};
 use sleepify_program::outline::{DraftId, Item, Site};
 
-use super::Writer;
 use super::code::Code;
+use super::writer::Writer;
 
 /// The sites of one procedure, by where they start.
 #[derive(Default)]

@@ -2,11 +2,13 @@
 
 use std::collections::BTreeMap;
 
-use sleepify_logic::{Scope, Term, Var};
+use sleepify_logic::{Op, Scope, Sort, Term, Var};
 use sleepify_program::outline::{Outline, Site};
 use sleepify_program::{Names, Program, Vocabulary};
 
 use crate::sleep::SleepUpdates;
+
+const CONSTANT_MAP: &str = "constant_map";
 
 /// Spells variables as the source does, and the other thread's locals as `v@j`.
 #[derive(Debug)]
@@ -15,6 +17,8 @@ pub struct SourceNames<'a> {
     slash_division: bool,
     pub(super) supply: Names,
     pub(super) renamed: BTreeMap<Var, String>,
+    /// A new function for each sort of constant map that the file has no `{:const_array}` function for.
+    pub(super) constant_maps: BTreeMap<Sort, String>,
 }
 
 impl<'a> SourceNames<'a> {
@@ -25,6 +29,7 @@ impl<'a> SourceNames<'a> {
             slash_division: outline.slash_division,
             supply: program.names.clone(),
             renamed: BTreeMap::new(),
+            constant_maps: BTreeMap::new(),
         }
     }
 
@@ -47,7 +52,20 @@ impl<'a> SourceNames<'a> {
                 }
             }
         }
+        names.name_constant_maps();
         names
+    }
+
+    /// Those that come from `{:smtdefined}` terms.
+    fn name_constant_maps(&mut self) {
+        for (term, _) in self.program.terms() {
+            term.visit(&mut |part| {
+                if *part.op() == Op::ConstMap && self.program.function(part).is_none() {
+                    self.constant_maps.entry(part.sort()).or_insert_with(|| self.supply.fresh(CONSTANT_MAP));
+                }
+                true
+            });
+        }
     }
 }
 
@@ -62,9 +80,9 @@ impl Vocabulary for SourceNames<'_> {
     }
 
     fn function(&self, application: Term) -> String {
-        self.program
-            .function(application)
-            .map_or_else(|| "constant_map".to_owned(), |function| function.name.clone())
+        let declared = self.program.function(application).map(|function| &function.name);
+        let name = declared.or_else(|| self.constant_maps.get(&application.sort()));
+        name.map_or(CONSTANT_MAP, String::as_str).to_owned()
     }
 
     fn slash_division(&self) -> bool {

@@ -2,14 +2,14 @@
 
 use std::collections::BTreeSet;
 
-use sleepify_logic::{Term, Var};
+use sleepify_logic::{Sort, Term, Var};
 use sleepify_parser::Span;
 use sleepify_parser::ast::{Attribute, Decl, DeclKind, Procedure, SpecKind, StmtKind};
 use sleepify_program::outline::Site;
 use sleepify_program::{LocationId, ThreadId, ThreadKind, Vocabulary, sort_text, term_text};
 
-use super::Writer;
 use super::code::Code;
+use super::writer::Writer;
 
 fn mark(kind: ThreadKind) -> &'static str {
     if kind == ThreadKind::Template { "template" } else { "single" }
@@ -18,6 +18,7 @@ fn mark(kind: ThreadKind) -> &'static str {
 impl<'a> Writer<'a> {
     pub(super) fn declarations(&mut self) {
         self.new_globals();
+        self.new_functions();
         let callers = self.callers_of_roots();
         for decl in self.file.declarations() {
             let (DeclKind::Procedure(procedure) | DeclKind::Implementation(procedure)) = &decl.kind else {
@@ -71,20 +72,34 @@ impl<'a> Writer<'a> {
         )
     }
 
-    fn new_globals(&mut self) {
-        let code = Code::of(
-            self.outline.new_globals.iter().map(|&(var, initially)| self.declaration(var, initially)),
-        );
-        match (
-            self.file.decls.iter().rfind(|decl| matches!(decl.kind, DeclKind::Var(_))),
-            self.file.decls.first(),
-        ) {
-            (Some(last), _) => self.add(last.span.end, &code, ""),
+    /// Puts `code` after the last declaration that is `similar`, or else before the first.
+    fn add_declarations(&mut self, code: &Code, similar: fn(&DeclKind) -> bool) {
+        match (self.file.decls.iter().rfind(|decl| similar(&decl.kind)), self.file.decls.first()) {
+            (Some(last), _) => self.add(last.span.end, code, ""),
             (None, Some(first)) if !code.is_empty() => {
                 self.edits.insert(first.span.start, format!("{}\n\n", code.render("", "").trim_start()));
             }
             _ => {}
         }
+    }
+
+    fn new_globals(&mut self) {
+        let code = Code::of(
+            self.outline.new_globals.iter().map(|&(var, initially)| self.declaration(var, initially)),
+        );
+        self.add_declarations(&code, |kind| matches!(kind, DeclKind::Var(_)));
+    }
+
+    /// Declares the functions that new code may need to spell constant maps.
+    fn new_functions(&mut self) {
+        let mut code = Code::default();
+        for (&sort, name) in &self.names.constant_maps {
+            if let Sort::Map(_, &cell) = sort {
+                let [cell, map] = [cell, sort].map(|sort| sort_text(sort, &self.names));
+                code.line(format!("function {{:const_array}} {name}(value: {cell}): {map};"));
+            }
+        }
+        self.add_declarations(&code, |kind| matches!(kind, DeclKind::Function(_)));
     }
 
     /// The declarations of the instrumentation's variables, of `locals` and of the temporaries.

@@ -11,8 +11,8 @@ use sleepify_parser::{Source, parse};
 use sleepify_program::outline::Outline;
 use sleepify_program::{Action, Assertion, LocationId, Program, Roles, StepId, Thread, ThreadId, lower};
 
-use super::Written;
-use super::agreement::agree;
+use super::agreement::{agree, canonical};
+use super::writer::Written;
 use crate::Reduction;
 
 /// What reading a template back has shown.
@@ -38,13 +38,17 @@ pub(super) fn compare(written: &Written, outline: &Outline, reduction: &Reductio
             return ReadBack::TooLarge(error.message);
         }
         Err(error) => Err(format!("it is refused: {error}")),
-        Ok((_, again)) if again.dialect != outline.dialect && outline.dialect.is_some() => {
-            Err("it is in another dialect".to_owned())
-        }
-        Ok((read, again)) => programs(reduction, &read, written)
+        Ok((_, again)) if changes_dialect(outline, &again) => Err("it is in another dialect".to_owned()),
+        Ok((read, again)) => programs(reduction, outline, &read, written)
             .and_then(|()| invariants(written, (reduction.program(), outline), (&read, &again), reduction)),
     };
     outcome.map_or_else(ReadBack::Different, |()| ReadBack::Same)
+}
+
+/// A file that names no dialect reads `/` in the default one, or has no `/` on two integers. So may the
+/// template, even if the file had one: inlining can drop the last.
+fn changes_dialect(meant: &Outline, read: &Outline) -> bool {
+    read.dialect.is_some_and(|dialect| dialect != meant.dialect.unwrap_or_default())
 }
 
 /// Each invariant is there, and the labels of those that were kept name the same values of `pc`.
@@ -84,8 +88,13 @@ fn invariants(
     Ok(())
 }
 
-fn programs(reduction: &Reduction, read: &Program, Written { renamed, updates, .. }: &Written) -> Result<()> {
-    let meant = reduction.instrumented_with(updates);
+fn programs(
+    reduction: &Reduction,
+    outline: &Outline,
+    read: &Program,
+    Written { renamed, updates, .. }: &Written,
+) -> Result<()> {
+    let mut meant = reduction.instrumented_with(updates);
     let mut pairs = Vec::new();
     for (id, thread) in meant.thread_ids().zip(&meant.threads) {
         let same = read.threads.iter().find(|other| other.name == thread.name && other.kind == thread.kind);
@@ -103,11 +112,13 @@ fn programs(reduction: &Reduction, read: &Program, Written { renamed, updates, .
         }
     }
     let comparison = Comparison { locals };
-    // A global that only dead code had is unused in the text, and so is not read back.
-    let is_read =
-        |fact: &Term| !fact.mentions(|var| var.is_global() && read.shared().all(|other| other != var));
-    let initial = Term::all(meant.initial.conjuncts().into_iter().filter(is_read));
-    if !comparison.same_facts(initial, read.initial) {
+    meant.initial = without_unused(meant.initial, |var| read.shared().all(|other| other != var));
+    for (thread, own) in meant.threads.iter_mut().zip(&outline.threads) {
+        let is_read = |var: Var| comparison.locals.values().any(|&local| local == var);
+        thread.initial =
+            without_unused(thread.initial, |var| own.thread_locals.contains(&var) && !is_read(var));
+    }
+    if !comparison.same_facts(meant.initial, read.initial) {
         return Err("the globals start differently".to_owned());
     }
     for (id, theirs) in pairs {
@@ -115,6 +126,13 @@ fn programs(reduction: &Reduction, read: &Program, Written { renamed, updates, .
         comparison.threads(&meant, id, theirs, pc).map_err(|what| format!("in `{}`, {what}", theirs.name))?;
     }
     Ok(())
+}
+
+/// `facts` without those that speak of unused variables only. A global, thread-local or not, that only
+/// dead code had is unused in the text, and so is not read back.
+fn without_unused(facts: Term, is_unused: impl Fn(Var) -> bool) -> Term {
+    let is_dropped = |fact: &Term| fact.mentions(&is_unused) && fact.vars().into_iter().all(&is_unused);
+    Term::all(facts.conjuncts().into_iter().filter(|fact| !is_dropped(fact)))
 }
 
 /// Whether each of `ours` has a counterpart among `theirs`, and the other way round.
@@ -159,15 +177,13 @@ impl Comparison {
         let read: Vec<Term> =
             read.iter().map(|one| one.condition.rename(|var| self.translate(var))).collect();
         correspond(&meant, &read, |meant, read| {
+            let [meant, read] = [meant, read].map(canonical);
             // A choice comes back as a choice or as a local that is never set, in the same order.
             let choices = Vec::from_iter(meant.vars().into_iter().filter(|var| var.is_choice()));
             let mut stand_ins = Vec::from_iter(read.vars().into_iter().filter(|var| var.role() == TEMPORARY));
             stand_ins.sort_by_key(|var| thread.locals.iter().position(|local| *local == var.own()));
-            match pair_up(&stand_ins, &choices) {
-                Some(pairs) => agree(meant, read.rename(|var| pairs.get(&var).copied().unwrap_or(var))),
-                // A choice that makes no difference may be simplified away, and then the order tells nothing.
-                None => stand_ins.len() < choices.len(),
-            }
+            pair_up(&stand_ins, &choices)
+                .is_some_and(|pairs| agree(meant, read.rename(|var| pairs.get(&var).copied().unwrap_or(var))))
         })
     }
 
@@ -245,12 +261,20 @@ mod tests {
         { var k: int; havoc k; if (x < k) { x := x + 1; } assert (forall n: int :: m[n] != x); }";
 
     fn after_replacing(from: &str, to: &str) -> ReadBack {
-        let (source, file) = (Source::decode(SOURCE.as_bytes()).unwrap(), parse(SOURCE).unwrap());
+        after_replacing_in(SOURCE, from, to)
+    }
+
+    fn after_replacing_in(text: &str, from: &str, to: &str) -> ReadBack {
+        let source = Source::decode(text.as_bytes()).unwrap();
+        let file = parse(text).unwrap();
         let (program, outline) = lower(&file, &Roles::default()).unwrap();
         let reduction = Reduction::new(&program, &Default::default()).unwrap();
         let mut written = crate::template::write(&source, &file, &outline, &reduction, true);
-        assert!(written.text.contains(from), "{}", written.text);
-        written.text = written.text.replacen(from, to, 1);
+        // The thread comes last, after the callees that it has a copy of.
+        let start = written.text.rfind("procedure").unwrap();
+        let at = written.text[start..].find(from).map(|at| start + at).or(written.text.find(from));
+        let at = at.unwrap_or_else(|| panic!("no {from} in {}", written.text));
+        written.text.replace_range(at..at + from.len(), to);
         compare(&written, &outline, &reduction)
     }
 
@@ -276,5 +300,65 @@ mod tests {
         ] {
             assert!(matches!(after_replacing(from, to), ReadBack::Different(_)), "{from}");
         }
+    }
+
+    /// A callee is printed anew, so its terms make the round trip.
+    fn with_callee(statement: &str) -> String {
+        format!(
+            "type T; function f(T): real; function {{:bvbuiltin \"bvadd\"}} add(bv8, bv8): bv8;
+            function {{:bvbuiltin \"bvsub\"}} sub(bv8, bv8): bv8;
+            var x, y, z: int; var r, s: real; var b: bv8; var m: [int]real; var o: T;
+            procedure callee() {{ {statement} }}
+            procedure t() {{ call callee(); }}"
+        )
+    }
+
+    #[test]
+    fn a_slip_is_noticed_in_terms_of_every_sort() {
+        for (statement, from, to) in [
+            ("r := r + 1.0;", "r + 1.0", "r + 2.0"),
+            ("r := r / s;", "r / s", "s / r"),
+            ("assume r <= s;", "r <= s", "r < s"),
+            ("x := int(r);", "int(r)", "int(s)"),
+            ("m[x] := r;", "m[x]", "m[y]"),
+            ("assert f(o) == r;", "f(o)", "f(o) + s"),
+            ("b := add(b, 1bv8);", "1bv8", "2bv8"),
+            ("b := add(b, 1bv8);", "add(b, 1", "sub(b, 1"),
+            ("assume b[4:0] == 3bv4;", "b[4:0]", "b[8:4]"),
+            ("x := y div 0;", "y div 0", "z div 0"),
+            ("assume x == 17 && y == 40 && z == 99 && b == 5bv8;", "5bv8", "6bv8"),
+            ("assume x == 17 && y == 40 && x + y + z == 1000;", "1000", "1001"),
+            ("assume (forall q: real :: q <= r || m[x] <= q);", "<= r", "<= s"),
+            ("assume (forall p: T :: f(p) <= r);", "forall", "exists"),
+            ("assume (forall k: int :: k <= 5 || m[k] == r);", "<= 5", "<= 6"),
+            ("assume (forall k: int :: (exists n: int :: m[k] <= m[n + 1]));", "exists", "forall"),
+            ("atomic { havoc x; assert x != y + 7; }", "7", "8"),
+        ] {
+            let text = with_callee(statement);
+            assert_eq!(after_replacing_in(&text, "", ""), ReadBack::Same, "{statement}");
+            assert!(matches!(after_replacing_in(&text, from, to), ReadBack::Different(_)), "{statement}");
+        }
+    }
+
+    #[test]
+    fn bound_variables_may_have_any_names_but_not_change_places() {
+        let text = "var m: [int, int]real; procedure t() { assume (forall a: int :: (exists b: int :: m[a, b] > 0.5)); }";
+        let with = |formula: &str| after_replacing_in(text, "a: int :: (exists b: int :: m[a, b]", formula);
+        assert_eq!(with("b: int :: (exists a: int :: m[b, a]"), ReadBack::Same);
+        assert!(matches!(with("b: int :: (exists a: int :: m[a, b]"), ReadBack::Different(_)));
+    }
+
+    #[test]
+    fn another_dialect_is_noticed() {
+        let text = "procedure {:dialect \"microsoft\"} t(x: int) { assert x / 2 == (x + 1) / 2; }";
+        for (from, to) in [("microsoft", "ultimate"), ("{:dialect \"microsoft\"}", "")] {
+            assert!(matches!(after_replacing_in(text, from, to), ReadBack::Different(_)), "{from}");
+        }
+    }
+
+    #[test]
+    fn a_thread_local_in_use_keeps_its_first_value() {
+        let text = "var {:thread_local} {:initially 0} l: int; procedure t() { assert l == 0; }";
+        assert!(matches!(after_replacing_in(text, "{:initially 0} l", "l"), ReadBack::Different(_)));
     }
 }
