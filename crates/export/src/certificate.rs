@@ -5,16 +5,17 @@ use std::collections::BTreeSet;
 use sleepify_logic::{Term, Var};
 use sleepify_parser::Source;
 use sleepify_program::{
-    Ashcroft, Counter, Program, Step, ThreadId, Vocabulary, cells, in_slot, path, slot_of, sort_text,
+    Ashcroft, Counter, Program, StepId, ThreadId, Vocabulary, cells, in_slot, path, slot_of, sort_text,
     term_text,
 };
 use sleepify_rewrite::Reduction;
 
-use crate::boogie::{Annotations, needs_array_theory, scheduler};
+use crate::array_theory::{instruction, needs_array_theory};
 use crate::dialect::{Dialect, Writer};
 use crate::invariant::Subject;
 use crate::lines::{Lines, commas};
 use crate::model::{Model, is_at};
+use crate::scheduler::{Annotations, scheduler};
 
 /// The certificate for `invariant`. It is an invariant of the instrumented program if there is a
 /// `reduction`, and else of `program`.
@@ -38,16 +39,6 @@ pub fn certificate(
         crate::commutation::write(&writer, &mut out, reduction);
     }
     out.finish()
-}
-
-/// The first lines of a certificate.
-pub(crate) fn instruction(needs_array_theory: bool) -> &'static str {
-    if needs_array_theory {
-        "// A sleepify certificate. Check it with `boogie /useArrayTheory FILE`, which must report 0 errors.\n\
-         // Boogie 3 needs no flag."
-    } else {
-        "// A sleepify certificate. Check it with `boogie FILE`, which must report 0 errors."
-    }
 }
 
 struct Proof<'a> {
@@ -220,13 +211,9 @@ impl Annotations for Proof<'_> {
             .collect()
     }
 
-    fn invariants(&self) -> Vec<String> {
-        self.invariant
-            .counters
-            .iter()
-            .flat_map(|counter| self.counting(counter))
-            .chain([self.ashcroft()])
-            .collect()
+    fn invariants(&self, out: &mut Lines) {
+        let counting = self.invariant.counters.iter().flat_map(|counter| self.counting(counter));
+        out.lines(counting.chain([self.ashcroft()]).map(|invariant| format!("invariant {invariant};")));
     }
 
     /// Names enough threads and indices to fill the invariant's slots. What it assumes are axioms.
@@ -245,7 +232,8 @@ impl Annotations for Proof<'_> {
         }
     }
 
-    fn before_updates(&self, out: &mut Lines, thread: ThreadId, step: &Step) {
+    fn before_updates(&self, out: &mut Lines, thread: ThreadId, step: StepId) {
+        let step = &self.model().program[thread][step];
         let own = cells(self.model().program[thread].steps.iter().flat_map(|step| step.action.terms()));
         let later = own
             .into_iter()

@@ -15,16 +15,20 @@
 //! # Ok::<(), sleepify_parser::Diagnostic>(())
 //! ```
 
+mod array_theory;
 mod boogie;
 mod certificate;
 mod commutation;
 mod cubicle;
 mod dialect;
 mod dot;
+mod ids;
 mod invariant;
+mod jumps;
 mod lemmas;
 mod lines;
 mod model;
+mod scheduler;
 mod sequential;
 mod spelling;
 mod ultimate;

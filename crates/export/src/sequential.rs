@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use sleepify_logic::{Scope, Term, Var};
+use sleepify_logic::{Op, Scope, Substitution, Term, Var};
 use sleepify_parser::Source;
 use sleepify_printer::wrap;
 use sleepify_program::{Lemma, LocationId, Program, StepId, ThreadId};
@@ -14,17 +14,26 @@ use crate::model::Model;
 const ONLY: ThreadId = ThreadId(0);
 const WIDTH: usize = 110;
 
-/// `formula` for all values of its choices and indices.
+/// `formula` for all values of its choices and indices. Each gets a bound variable of its own, with a
+/// number that no quantifier in `formula` has.
 fn closed(formula: Term) -> Term {
-    let bound = |var: Var| {
-        if var.is_choice() { Var::new(var.name(), var.sort(), Scope::Bound(u32::MAX)) } else { var }
-    };
+    let mut taken = BTreeSet::new();
+    formula.visit(&mut |part| {
+        if let Op::Forall(vars) = part.op() {
+            taken.extend(vars.iter().map(|var| var.scope()));
+        }
+        true
+    });
+    let unused = (0..).map(Scope::Bound).filter(|scope| !taken.contains(scope));
     let choices = formula.vars().into_iter().filter(|var| var.is_choice());
-    Term::forall(choices.map(bound).collect(), formula.rename(bound))
-}
-
-fn label(writer: &Writer, kind: &str, number: usize) -> String {
-    writer.spelling.of(&format!("{kind}{number}"))
+    let mut bound = Vec::new();
+    let mut renaming = Substitution::new();
+    for (choice, scope) in choices.zip(unused) {
+        let var = Var::new(choice.name(), choice.sort(), scope);
+        bound.push(var);
+        renaming.insert(choice, var.term());
+    }
+    Term::forall(bound, formula.substitute(&renaming))
 }
 
 /// What `lemma` says of a thread at `at`.
@@ -34,34 +43,18 @@ fn fact_at(lemma: &Lemma, at: LocationId) -> Term {
 }
 
 fn body(writer: &Writer, lemmas: &[Lemma], out: &mut Lines) {
-    let (model, thread) = (writer.model, &writer.model.program[ONLY]);
-    out.lines(writer.helpers(&[ONLY]));
-    for at in thread.reachable() {
-        out.line(format!("{}:", label(writer, "location", at.0)));
-        out.indented(|out| {
-            // Where no run gets, the stronger `assert false` spares a warning that says so.
-            let is_reached = !lemmas.iter().any(|lemma| fact_at(lemma, at).is_false());
-            for assertion in &thread[at].assertions {
-                let condition = writer.text(closed(assertion.condition) & Term::bool(is_reached));
-                out.line(format!("assert {condition}; // {}", model.span_comment(assertion.span)));
-            }
-            let next = commas(thread[at].steps.iter().map(|step| label(writer, "step", step.0)));
-            out.line(if next.is_empty() { "return;".to_owned() } else { format!("goto {next};") });
-        });
-    }
-    let reachable: BTreeSet<StepId> =
+    let thread = &writer.model.program[ONLY];
+    let steps: BTreeSet<StepId> =
         thread.reachable().iter().flat_map(|&at| &thread[at].steps).copied().collect();
-    for number in reachable {
-        let step = &thread[number];
-        out.line(format!("{}: // {}", label(writer, "step", number.0), model.step_comment(step)));
-        out.indented(|out| {
-            out.block("atomic {", |out| {
-                writer.guard(out, &step.action);
-                writer.updates(out, ONLY, &step.action);
-            });
-            out.line(format!("goto {};", label(writer, "location", step.to.0)));
-        });
-    }
+    out.lines(writer.helpers(&[ONLY]));
+    writer.jumps(out, ONLY, steps, |out, at| {
+        // Where no run gets, the stronger `assert false` spares a warning that says so.
+        let is_reached = !lemmas.iter().any(|lemma| fact_at(lemma, at).is_false());
+        for assertion in &thread[at].assertions {
+            let condition = writer.text(closed(assertion.condition) & Term::bool(is_reached));
+            out.line(format!("assert {condition}; // {}", writer.model.span_comment(assertion.span)));
+        }
+    });
 }
 
 /// Each fact of `lemmas` once, for the locations where it is claimed.
@@ -79,7 +72,7 @@ fn invariants(writer: &Writer, name: &str, lemmas: &[Lemma]) -> String {
     let mut declarations = Vec::new();
     for (fact, locations) in places {
         let tests: Vec<String> =
-            locations.iter().map(|at| format!("at({name}, {})", label(writer, "location", at.0))).collect();
+            locations.iter().map(|&at| format!("at({name}, {})", writer.location_label(at))).collect();
         let text = format!("invariant {} ==> ({});", tests.join(" || "), writer.text(fact));
         declarations.push((locations, wrap(&text, WIDTH, WIDTH - 4).join("\n    ") + "\n"));
     }
@@ -101,4 +94,20 @@ pub fn sequential(program: &Program, lemmas: &[Lemma], source: &Source) -> [Stri
     }
     out.block("{", |out| body(&writer, lemmas, out));
     [out.finish(), invariants(&writer, &name, lemmas)]
+}
+
+#[cfg(test)]
+mod tests {
+    use sleepify_logic::Sort;
+
+    use super::*;
+
+    #[test]
+    fn namesakes_stay_apart_when_they_are_bound() {
+        let [a, b, inner] = [Scope::Choice(1), Scope::Choice(2), Scope::Bound(0)]
+            .map(|scope| Var::new("k", Sort::Int, scope));
+        let formula = closed(Term::forall(vec![inner], (a.term() + inner.term()).at_most(b.term())));
+        let Op::Forall(bound) = formula.op() else { panic!("{formula:?}") };
+        assert_eq!(BTreeSet::from_iter(bound.iter().chain([&inner])).len(), 3);
+    }
 }

@@ -12,7 +12,7 @@ use sleepify_program::{Program, ThreadId, in_slot};
 
 use crate::dialect::{Dialect, Writer};
 use crate::lines::{Lines, commas};
-use crate::model::Model;
+use crate::model::{Model, Obligation};
 
 /// `program` for Ultimate's verifiers of concurrent Boogie.
 pub fn ultimate(program: &Program, source: &Source) -> Result<String, Diagnostic> {
@@ -95,7 +95,6 @@ fn main(writer: &Writer, out: &mut Lines, modifies: &str) {
 fn procedure(writer: &Writer, out: &mut Lines, id: ThreadId, modifies: &str, visible: &BTreeSet<Var>) {
     let (model, thread) = (writer.model, &writer.model.program[id]);
     let parameter = if model.is_template(id) { format!("{}: int", writer.running()) } else { String::new() };
-    let label = |kind: &str, number: usize| writer.spelling.of(&format!("{kind}{number}"));
     let obligations = model.obligations(id);
     out.lines([
         String::new(),
@@ -111,32 +110,16 @@ fn procedure(writer: &Writer, out: &mut Lines, id: ThreadId, modifies: &str, vis
                 .map(|&local| format!("var {};", writer.typed(local))),
         );
         out.lines(writer.witnesses().into_iter().chain(writer.helpers(&[id])));
-        for at in thread.reachable() {
-            out.line(format!("{}:", label("location", at.0)));
-            out.indented(|out| {
-                for obligation in obligations
-                    .iter()
-                    .filter(|obligation| obligation.at.map_or(thread[at].is_final, |own| own == at))
-                {
-                    // A witness is never assigned, so it is any thread.
-                    let (condition, _) = writer.with_witnesses(obligation.condition);
-                    out.line(format!("// {}", model.span_comment(obligation.span)));
-                    writer.havoc(out, condition.vars());
-                    out.line(format!("assert {};", writer.text(condition)));
-                }
-                let next = commas(thread[at].steps.iter().map(|step| label("step", step.0)));
-                out.line(if next.is_empty() { "return;".to_owned() } else { format!("goto {next};") });
-            });
-        }
-        for (number, step) in thread.steps.iter().enumerate() {
-            out.line(format!("{}: // {}", label("step", number), model.step_comment(step)));
-            out.indented(|out| {
-                out.block("atomic {", |out| {
-                    writer.guard(out, &step.action);
-                    writer.updates(out, id, &step.action);
-                });
-                out.line(format!("goto {};", label("location", step.to.0)));
-            });
-        }
+        writer.jumps(out, id, thread.step_ids(), |out, at| {
+            let applies =
+                |obligation: &&Obligation| obligation.at.map_or(thread[at].is_final, |own| own == at);
+            for obligation in obligations.iter().filter(applies) {
+                // A witness is never assigned, so it is any thread.
+                let (condition, _) = writer.with_witnesses(obligation.condition);
+                out.line(format!("// {}", model.span_comment(obligation.span)));
+                writer.havoc(out, condition.vars());
+                out.line(format!("assert {};", writer.text(condition)));
+            }
+        });
     });
 }

@@ -4,7 +4,7 @@ mod terms;
 
 use sleepify_logic::{Term, Var};
 use sleepify_parser::{Diagnostic, Source, Span};
-use sleepify_program::{Ashcroft, Place, Program, Step, ThreadId, View, in_slot, slot_of};
+use sleepify_program::{Ashcroft, Place, Program, Step, ThreadId, View, in_slot};
 use sleepify_rewrite::Reduction;
 
 use crate::invariant::Subject;
@@ -187,13 +187,4 @@ fn transition(
     out.line(format!("requires {{ {} }}", translator.formula(action.guard)?));
     out.block("{", |out| out.lines(updates));
     Ok(())
-}
-
-/// The process that this copy of a template's local belongs to.
-fn process(var: Var) -> String {
-    match slot_of(var) {
-        Some(slot) => format!("z{slot}"),
-        None if var.is_other() => "j".to_owned(),
-        None => "z".to_owned(),
-    }
 }

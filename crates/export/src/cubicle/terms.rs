@@ -9,7 +9,6 @@ use std::collections::BTreeSet;
 use sleepify_logic::{Integer, Linear, Op, Sort, Term, Var};
 use sleepify_program::{LocationId, ThreadId, slot_of};
 
-use super::process;
 use crate::lines::Lines;
 use crate::model::Model;
 use crate::spelling::{Spelling, keep};
@@ -25,6 +24,15 @@ pub(super) struct Translator<'a> {
     pub(super) model: &'a Model<'a>,
     spelling: Spelling,
     used: RefCell<BTreeSet<Var>>,
+}
+
+/// The process that this copy of a template's local belongs to.
+fn process(var: Var) -> String {
+    match slot_of(var) {
+        Some(slot) => format!("z{slot}"),
+        None if var.is_other() => "j".to_owned(),
+        None => "z".to_owned(),
+    }
 }
 
 fn legalise(name: &str) -> String {

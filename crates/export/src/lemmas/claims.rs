@@ -6,6 +6,7 @@ use sleepify_logic::{Name, Op, Scope, Sort, Term, Var};
 use sleepify_program::{Lemma, LocationId, Program, ThreadId, in_slot, in_slots, slot_of};
 use sleepify_proof::{Kind, Kinds};
 
+use super::remainders::as_functions;
 use super::totals::Totals;
 use crate::model::Model;
 
@@ -21,23 +22,11 @@ pub(super) struct Claim {
     pub(super) marks: Vec<(Kind, Term)>,
 }
 
-/// `x mod n` as a function, if `n` is no constant. Boogie's prover is lost in nonlinear arithmetic.
-pub(super) fn with_ring_function(term: Term) -> Term {
-    term.rewrite(&mut |part| match (part.op(), part.args()) {
-        (Op::Mod, &[value, size]) if !size.is_literal() => Some(ring(with_ring_function(value), size)),
-        _ => None,
-    })
-}
-
-pub(super) fn ring(value: Term, size: Term) -> Term {
-    Term::apply(Op::Apply(Name::new("mod n")), vec![value, size], Sort::Int)
-}
-
 /// `formula` with a choice for each witness, numbered from `count`.
 pub(super) fn with_witnesses(formula: Term, count: &mut usize) -> Term {
     formula.skolemize(&mut |bound| {
         *count += 1;
-        Var::new(&format!("{}_{count}", bound.name()), bound.sort(), Scope::SCRATCH)
+        Var::new(&format!("some {} {count}", bound.name()), bound.sort(), Scope::SCRATCH)
     })
 }
 
@@ -46,16 +35,30 @@ fn mark(kind: Kind, index: Term) -> Term {
 }
 
 pub(super) fn any_mark(kind: Kind, kinds: &Kinds) -> Term {
-    mark(kind, Var::new("index", kinds.sort(kind), Scope::SCRATCH).term())
+    mark(kind, Var::new("an index", kinds.sort(kind), Scope::SCRATCH).term())
+}
+
+/// The same as `forall vars :: body`, since a mark is true of everything.
+fn marked_forall(vars: &[Var], body: Term, kinds: &Kinds) -> Term {
+    let marks = vars
+        .iter()
+        .flat_map(|&var| kinds.of_quantified(var, body).into_iter().map(move |kind| mark(kind, var.term())));
+    Term::forall(vars.to_vec(), Term::all(marks).implies(body))
 }
 
 /// An equivalent formula, whose quantifiers Boogie uses at all marked indices.
 pub(super) fn with_marks(formula: Term, kinds: &Kinds) -> Term {
-    formula.map_quantifiers(&mut |vars, body, _| {
-        let marks = vars.iter().flat_map(|&var| {
-            kinds.of_quantified(var, body).into_iter().map(move |kind| mark(kind, var.term()))
-        });
-        Term::forall(vars.to_vec(), Term::all(marks).implies(body))
+    formula.map_quantifiers(&mut |vars, body, _| marked_forall(vars, body, kinds))
+}
+
+/// The same for the quantifiers in totals, which [`with_marks`] does not enter.
+fn with_marks_in_totals(formula: Term, kinds: &Kinds) -> Term {
+    formula.rewrite(&mut |part| {
+        let (thread, summand) = ThreadId::of_total(part)?;
+        Some(thread.total(summand.rewrite(&mut |inner| match (inner.op(), inner.args()) {
+            (Op::Forall(vars), &[body]) => Some(marked_forall(vars, body, kinds)),
+            _ => None,
+        })))
     })
 }
 
@@ -110,13 +113,13 @@ impl Claim {
         }
         // A step may have the same choices as an assertion.
         let apart = |var: Var| match var.is_choice() {
-            true => Var::new(&format!("any_{}", var.name()), var.sort(), var.scope()),
+            true => Var::new(&format!("any {}", var.name()), var.sort(), var.scope()),
             false => var,
         };
         let formula = in_slots(lemma.formula, &slots);
         let indices =
             lemma.indices().into_iter().map(|var| (apart(var), kinds.of_quantified(var, formula))).collect();
-        let formula = formula.rename(apart);
+        let formula = with_marks_in_totals(formula.rename(apart), kinds);
         let goal = !with_witnesses(!formula, witnesses);
         let marks = marks(goal, kinds)
             .into_iter()
@@ -126,9 +129,9 @@ impl Claim {
                 let owner = ThreadId::owning(var).filter(|owner| owner.location() == var.own());
                 owner.zip(slot_of(var)).map_or(var, |(owner, slot)| in_slot(model.pcs[owner.0], slot))
             };
-            with_ring_function(totals.name(term.rename(pc), model))
+            totals.name(as_functions(term.rename(pc)), model)
         };
-        let marks = marks.map(|(kind, term)| (kind, with_ring_function(term))).collect();
+        let marks = marks.map(|(kind, term)| (kind, spelled(term))).collect();
         slots.retain(|&slot| slot < named.len());
         Self {
             slots,

@@ -1,78 +1,77 @@
-//! The file's own invariants, as invariants of the scheduler's loop.
+//! The file's own invariants and its assertions, as invariants of the scheduler's loop.
+//!
+//! Soundness. Boogie checks each claim for threads and indices that are arbitrary constants, since
+//! what is known of a total has to name them. It assumes each for all threads and indices, as a `free`
+//! invariant. If a claim fails, take a shortest run to a failure, and let the constants be where it
+//! fails. All that is assumed before the last check holds on that run, so that check is reported.
 
-use sleepify_logic::Var;
-use sleepify_program::{Lemma, Step, ThreadId, in_slot, slot_of};
+use sleepify_program::{StepId, ThreadId};
 
-use super::totals::Totals;
-use crate::boogie::Annotations;
+use super::contracts::Contracts;
+use super::system::System;
 use crate::dialect::Writer;
-use crate::lines::{Lines, commas};
-use crate::model::Model;
+use crate::lines::Lines;
+use crate::scheduler::Annotations;
 
-/// The lemmas in the model's terms, with a ghost variable for each total.
-pub(crate) struct Stated {
-    lemmas: Vec<Lemma>,
-    totals: Totals,
+pub(crate) struct Stated<'a>(Contracts<'a>);
+
+impl<'a> Stated<'a> {
+    pub(crate) fn new(writer: &'a Writer<'a>, system: &'a System<'a>) -> Self {
+        Self(Contracts { writer, system })
+    }
 }
 
-struct Annotator<'a>(&'a Stated, &'a Writer<'a>);
-
-impl Stated {
-    pub(crate) fn new(model: &Model) -> Self {
-        let (mut totals, mut lemmas) = (Totals::default(), Vec::new());
-        let pc = |var: Var| {
-            let owner = ThreadId::owning(var).filter(|owner| owner.location() == var.own());
-            owner.zip(slot_of(var)).map_or(var, |(owner, slot)| in_slot(model.pcs[owner.0], slot))
-        };
-        for lemma in model.program.invariant_lemmas() {
-            lemmas.push(Lemma::new(lemma.threads.clone(), totals.name(lemma.formula.rename(pc), model)));
+impl Annotations for Stated<'_> {
+    fn declare(&self, out: &mut Lines) -> Vec<String> {
+        let variables = self.0.declare(out);
+        if let Some(remainders) = &self.0.system.remainders {
+            remainders.definition(self.0.writer, out);
         }
-        Self { lemmas, totals }
+        variables
     }
 
-    pub(crate) fn annotations<'a>(&'a self, writer: &'a Writer) -> impl Annotations + 'a {
-        Annotator(self, writer)
-    }
-}
-
-impl Annotator<'_> {
-    fn quantified(&self, lemma: &Lemma) -> String {
-        let (writer, mut bound, mut premises) = (self.1, Vec::new(), Vec::new());
-        for (slot, &thread) in
-            lemma.threads.iter().enumerate().filter(|(_, thread)| writer.model.is_template(**thread))
-        {
-            bound.push(format!("{}: int", writer.slot(slot)));
-            premises.push(writer.runs(thread, &writer.slot(slot)));
-            let peers = (0..slot).filter(|&earlier| lemma.threads[earlier] == thread);
-            premises
-                .extend(peers.map(|earlier| format!("{} != {}", writer.slot(earlier), writer.slot(slot))));
-        }
-        let is_index = |var: &Var| self.0.totals.ghosts().all(|ghost| ghost != *var);
-        bound.extend(lemma.indices().into_iter().filter(is_index).map(|index| writer.typed(index)));
-        let body = super::implication(premises, writer.text(lemma.formula));
-        if bound.is_empty() { body } else { format!("(forall {} :: {body})", commas(bound)) }
-    }
-}
-
-impl Annotations for Annotator<'_> {
     fn locals(&self) -> Vec<String> {
-        self.0
-            .totals
-            .ghosts()
-            .map(|ghost| format!("var {};", self.1.typed(ghost)))
-            .chain(self.0.totals.helpers(self.1))
-            .collect()
+        self.0.sums().helpers()
     }
 
     fn start(&self) -> Vec<String> {
-        self.0.totals.start(self.1)
+        vec![self.0.assume_ids(), self.0.assume_sums()]
     }
 
-    fn invariants(&self) -> Vec<String> {
-        self.0.lemmas.iter().map(|lemma| self.quantified(lemma)).collect()
+    fn invariants(&self, out: &mut Lines) {
+        let system = self.0.system;
+        for (span, claim) in &system.claims {
+            let origin =
+                span.map_or("Where a thread can be.".to_owned(), |span| system.model.span_comment(span));
+            out.line(format!("// {origin}"));
+            out.line(format!("invariant {};", self.0.goal(claim)));
+        }
+        out.line("// What holds of arbitrary threads and indices holds of all.");
+        for claim in system.inductive() {
+            if self.0.hypothesis(claim) != self.0.goal(claim) {
+                out.line(format!("free invariant {};", self.0.hypothesis(claim)));
+            }
+        }
     }
 
-    fn before_updates(&self, out: &mut Lines, thread: ThreadId, step: &Step) {
-        self.0.totals.update(self.1, out, thread, step);
+    fn checks_obligations(&self) -> bool {
+        true
+    }
+
+    fn before_turn(&self, out: &mut Lines) {
+        if self.0.system.postconditions.is_empty() {
+            return;
+        }
+        out.line("// The postconditions hold once all threads that have started have finished.");
+        out.block("if (*) {", |out| {
+            out.line(self.0.assume_sums());
+            self.0.check_postconditions(out);
+            out.line("return;");
+        });
+    }
+
+    fn before_updates(&self, out: &mut Lines, thread: ThreadId, step: StepId) {
+        out.line(self.0.assume_sums());
+        self.0.before_updates(out, thread, step);
     }
 }

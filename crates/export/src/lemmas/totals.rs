@@ -1,82 +1,142 @@
-//! Totals in a certificate: a ghost variable for each, and what is true of any finite sum.
+//! A ghost variable for each count and sum.
+//!
+//! Soundness. Whatever a summand reads besides the summed thread's locals is a parameter, inside its
+//! quantifiers too, and the ghost is a map over all values of the parameters. So only a step that writes
+//! those locals can change it: a step of such a thread, or a synchronous statement.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
-use sleepify_logic::{Op, Scope, Sort, Term, Var};
-use sleepify_program::{LocationId, Step, ThreadId, Vocabulary, in_slot};
+use sleepify_logic::{Op, Role, Scope, Sort, Substitution, Term, Var};
+use sleepify_program::{Action, LocationId, StepId, ThreadId};
 
-use crate::dialect::Writer;
-use crate::lines::{Lines, commas};
 use crate::model::Model;
 
 /// A sum over the threads of a template, for each value of its parameters.
-struct Total {
-    thread: ThreadId,
-    summand: Term,
-    parameters: Vec<Var>,
-    /// A map if there are parameters.
-    ghost: Var,
+pub(super) struct Total {
+    pub(super) thread: ThreadId,
+    pub(super) summand: Term,
+    pub(super) parameters: Vec<Var>,
+    /// A map if there are parameters, as are the next two.
+    pub(super) ghost: Var,
+    /// Holds the ghost's next value during a step.
+    pub(super) next: Var,
+    /// A thread that adds to the rest.
+    pub(super) witness: Var,
+    pub(super) rest: Rest,
+    /// The steps whose synchronous statements change the summand.
+    pub(super) broadcasts: BTreeMap<(ThreadId, StepId), Broadcast>,
 }
+
+/// What the threads that have no name add to a total.
+pub(super) struct Rest {
+    /// The sum of one unknown for each location.
+    pub(super) sum: Term,
+    /// A count is not negative, and no larger than the number of all threads at its location.
+    pub(super) bounds: Term,
+}
+
+/// A total after a synchronous statement, in terms of the state before it.
+pub(super) struct Broadcast {
+    /// What the [other](Var::other) thread adds.
+    pub(super) summand: Term,
+    pub(super) rest: Rest,
+}
+
+/// What an unknown of a [`Rest`] sums: the procedure, the location, and the summand there.
+pub(super) type Meaning = (ThreadId, LocationId, Term);
 
 #[derive(Default)]
-pub(super) struct Totals(Vec<Total>);
+pub(super) struct Totals {
+    all: Vec<Total>,
+    pub(super) unknowns: BTreeMap<Meaning, Var>,
+}
 
-/// `summand` with numbered parameters, those, and what they stand for.
-fn with_parameters(summand: Term) -> (Term, Vec<Var>, Vec<Term>) {
-    let mut free = Vec::new();
-    summand.visit(&mut |part| {
-        if let Op::Var(var) = part.op()
-            && !(var.is_local() && var.is_own())
-            && !free.contains(var)
-        {
-            free.push(*var);
+/// A summand in which all that is not the summed thread's is a numbered parameter.
+struct Pattern {
+    summand: Term,
+    parameters: Vec<Var>,
+    /// What the parameters stand for.
+    arguments: Vec<Term>,
+}
+
+/// The variables of `term` that no quantifier in it binds. One around it may.
+fn unbound_variables(term: Term) -> BTreeSet<Var> {
+    let mut found = BTreeSet::new();
+    term.visit(&mut |part| match (part.op(), part.args()) {
+        (Op::Forall(bound), &[body]) => {
+            found.extend(unbound_variables(body).into_iter().filter(|var| !bound.contains(var)));
+            false
         }
-        !matches!(part.op(), Op::Forall(_))
+        (Op::Var(var), _) => {
+            found.insert(*var);
+            false
+        }
+        _ => true,
     });
-    free.sort_unstable();
-    let numbered =
-        |(number, var): (usize, &Var)| Var::new(&format!("p{number}"), var.sort(), Scope::Bound(u32::MAX));
-    let parameters: Vec<Var> = free.iter().enumerate().map(numbered).collect();
-    let renamed =
-        summand.substitute(&free.iter().copied().zip(parameters.iter().map(|var| var.term())).collect());
-    (renamed, parameters, free.into_iter().map(Var::term).collect())
+    found
 }
 
-/// The variable `name`, as a map over `arguments` if there are any.
-fn ghost(name: &str, arguments: &[Term]) -> Var {
-    let sorts: Vec<Sort> = arguments.iter().map(|argument| argument.sort()).collect();
-    Var::new(name, if sorts.is_empty() { Sort::Int } else { Sort::map(&sorts, Sort::Int) }, Scope::SCRATCH)
+impl Pattern {
+    fn of(summand: Term) -> Self {
+        let is_own = |var: &Var| var.is_local() && var.is_own();
+        let mut parameters = Vec::new();
+        let mut arguments = Vec::new();
+        let mut renaming = Substitution::new();
+        for var in unbound_variables(summand).into_iter().filter(|var| !is_own(var)) {
+            // The blank keeps it apart from every variable that a quantifier in the summand binds.
+            let parameter = Var::new(&format!("p {}", parameters.len()), var.sort(), Scope::Bound(0));
+            parameters.push(parameter);
+            arguments.push(var.term());
+            renaming.insert(var, parameter.term());
+        }
+        Self { summand: summand.substitute(&renaming), parameters, arguments }
+    }
+
+    /// The variable `name`, as a map over the parameters if there are any.
+    fn variable(&self, name: &str) -> Var {
+        let sorts: Vec<Sort> = self.parameters.iter().map(|parameter| parameter.sort()).collect();
+        Var::new(
+            name,
+            if sorts.is_empty() { Sort::Int } else { Sort::map(&sorts, Sort::Int) },
+            Scope::SCRATCH,
+        )
+    }
 }
 
-fn at(ghost: Var, arguments: &[Term]) -> Term {
-    if arguments.is_empty() { ghost.term() } else { ghost.term().select(arguments) }
+fn cell(variable: Var, arguments: &[Term]) -> Term {
+    if arguments.is_empty() { variable.term() } else { variable.term().select(arguments) }
+}
+
+fn is_count(summand: Term) -> bool {
+    let is_bit = |term: &Term| [Term::int(0), Term::int(1)].contains(term);
+    is_bit(&summand) || *summand.op() == Op::Ite && summand.args()[1..].iter().all(is_bit)
+}
+
+/// `term` with the running thread's locals as the other one's, and the other way round.
+fn with_threads_swapped(term: Term) -> Term {
+    term.rename(|var| match var.role() {
+        Role::Own if var.is_local() => var.other(),
+        Role::Other if var.is_local() => var.own(),
+        _ => var,
+    })
 }
 
 impl Total {
-    fn next(&self) -> Var {
-        Var::new(&format!("next_{}", self.ghost.name()), self.ghost.sort(), Scope::SCRATCH)
+    /// `variable` at the parameters.
+    pub(super) fn cell(&self, variable: Var) -> Term {
+        cell(variable, &Vec::from_iter(self.parameters.iter().map(|parameter| parameter.term())))
     }
 
-    fn ignores_idle_threads(&self, model: &Model) -> bool {
-        self.summand.replace(model.pcs[self.thread.0].term(), LocationId::ENTRY.term()) == Term::int(0)
-    }
-
-    fn arguments(&self) -> Vec<Term> {
-        self.parameters.iter().map(|var| var.term()).collect()
-    }
-
-    /// `body` for all values of the parameters at which `trigger` is read.
-    fn for_all(&self, writer: &Writer, trigger: Term, body: String) -> String {
-        let declared = commas(self.parameters.iter().map(|&var| writer.typed(var)));
-        if declared.is_empty() {
-            body
-        } else {
-            format!("(forall {declared} :: {{ {} }} {body})", writer.text(trigger))
-        }
+    pub(super) fn value(&self) -> Term {
+        self.cell(self.ghost)
     }
 }
 
 impl Totals {
+    pub(super) fn all(&self) -> &[Total] {
+        &self.all
+    }
+
     /// `formula` with ghost variables for its totals. Its locations are the model's variables.
     pub(super) fn name(&mut self, formula: Term, model: &Model) -> Term {
         formula.rewrite(&mut |part| {
@@ -85,181 +145,101 @@ impl Totals {
             if !model.is_template(thread) {
                 return Some(summand);
             }
-            let (summand, parameters, arguments) = with_parameters(summand);
-            let number = self.0.iter().position(|known| (known.thread, known.summand) == (thread, summand));
-            let ghost = ghost(&format!("total_{}", number.unwrap_or(self.0.len())), &arguments);
-            if number.is_none() {
-                self.0.push(Total { thread, summand, parameters, ghost });
-            }
-            Some(at(ghost, &arguments))
+            let pattern = Pattern::of(summand);
+            Some(cell(self.intern(thread, &pattern, model), &pattern.arguments))
         })
     }
 
-    /// That those which ignore idle threads start at 0.
-    pub(super) fn start(&self, writer: &Writer) -> Vec<String> {
-        let known = self.0.iter().filter(|total| total.ignores_idle_threads(writer.model));
-        let is_zero = |total: &Total| {
-            let value = at(total.ghost, &total.arguments());
-            format!("assume {};", total.for_all(writer, value, format!("{} == 0", writer.text(value))))
-        };
-        known.map(is_zero).collect()
+    /// The ghost variable for `pattern`.
+    fn intern(&mut self, thread: ThreadId, pattern: &Pattern, model: &Model) -> Var {
+        let summand = pattern.summand;
+        if let Some(known) = self.all.iter().find(|known| known.thread == thread && known.summand == summand)
+        {
+            return known.ghost;
+        }
+        let number = self.all.len();
+        let ghost = pattern.variable(&format!("total {number}"));
+        let rest = self.rest(thread, summand, model);
+        let mut broadcasts = BTreeMap::new();
+        for mover in model.program.thread_ids() {
+            for step in model.program[mover].step_ids() {
+                if let Some(broadcast) =
+                    self.broadcast(thread, summand, &model.program[mover][step].action, model)
+                {
+                    broadcasts.insert((mover, step), broadcast);
+                }
+            }
+        }
+        self.all.push(Total {
+            thread,
+            summand,
+            parameters: pattern.parameters.clone(),
+            ghost,
+            next: pattern.variable(&format!("next total {number}")),
+            witness: pattern.variable(&format!("witness {number}")),
+            rest,
+            broadcasts,
+        });
+        ghost
     }
 
-    /// The declarations of the variables that [`Self::update`] uses.
-    pub(super) fn helpers(&self, writer: &Writer) -> Vec<String> {
-        self.0.iter().map(|total| format!("var {};", writer.typed(total.next()))).collect()
+    /// What `action` makes of `summand` in the threads that do not move, if it changes that.
+    fn broadcast(
+        &mut self,
+        thread: ThreadId,
+        summand: Term,
+        action: &Action,
+        model: &Model,
+    ) -> Option<Broadcast> {
+        let before = with_threads_swapped(summand);
+        let after = before.substitute(&action.updates);
+        if after == before {
+            return None;
+        }
+        let Rest { sum, bounds } = self.rest(thread, with_threads_swapped(after), model);
+        let rest = Rest { sum: with_threads_swapped(sum), bounds: with_threads_swapped(bounds) };
+        Some(Broadcast { summand: after, rest })
     }
 
-    pub(super) fn is_empty(&self) -> bool {
-        self.0.is_empty()
+    fn rest(&mut self, thread: ThreadId, summand: Term, model: &Model) -> Rest {
+        let zero = Term::int(0);
+        let mut parts = Vec::new();
+        let mut bounds = Vec::new();
+        for location in model.program[thread].reachable() {
+            let summand = summand.replace(model.pcs[thread.0].term(), location.term());
+            if summand == zero {
+                continue;
+            }
+            let part = self.unknown(thread, location, summand);
+            if is_count(summand) {
+                bounds.push(zero.at_most(part) & part.at_most(self.unknown(thread, location, Term::int(1))));
+            }
+            parts.push(part);
+        }
+        Rest { sum: Term::sum(parts), bounds: Term::all(bounds) }
     }
 
-    pub(super) fn ghosts(&self) -> impl Iterator<Item = Var> {
-        self.0.iter().map(|total| total.ghost)
+    /// The sum of `summand` over the threads at `location` that have no name.
+    fn unknown(&mut self, thread: ThreadId, location: LocationId, summand: Term) -> Term {
+        let pattern = Pattern::of(summand);
+        let unused = pattern.variable(&format!("rest {}", self.unknowns.len()));
+        cell(*self.unknowns.entry((thread, location, pattern.summand)).or_insert(unused), &pattern.arguments)
+    }
+
+    /// The variables that depend on which threads have names.
+    pub(super) fn auxiliaries(&self) -> impl Iterator<Item = Var> {
+        self.all.iter().map(|total| total.witness).chain(self.unknowns.values().copied())
+    }
+
+    /// The ghosts and their auxiliaries.
+    pub(super) fn variables(&self) -> impl Iterator<Item = Var> {
+        self.all.iter().map(|total| total.ghost).chain(self.auxiliaries())
     }
 
     /// Whether a thread at its entry adds nothing to any of them.
     pub(super) fn ignore_idle_threads(&self, model: &Model) -> bool {
-        self.0.iter().all(|total| total.ignores_idle_threads(model))
-    }
-
-    /// Declares the ghost variables and what their facts need, and returns those facts. `tracked` are
-    /// the slots of each template's named threads, besides the running one.
-    pub(super) fn declare(
-        &self,
-        writer: &Writer,
-        out: &mut Lines,
-        tracked: &dyn Fn(ThreadId) -> Vec<usize>,
-    ) -> Vec<String> {
-        let (mut facts, mut rests) = (Vec::new(), BTreeMap::new());
-        for (number, total) in self.0.iter().enumerate() {
-            let (thread, arguments) = (total.thread, total.arguments());
-            out.line(format!(
-                "// The sum of {} over all {} threads.",
-                writer.text(total.summand),
-                writer.model.program[thread].name
-            ));
-            out.line(format!("var {};", writer.typed(total.ghost)));
-            let mut rest = |location: LocationId, summand: Term| {
-                let (summand, _, arguments) = with_parameters(summand);
-                let fresh = ghost(&format!("rest_{}", rests.len()), &arguments);
-                at(*rests.entry((thread, location, summand)).or_insert(fresh), &arguments)
-            };
-            let (mut parts, mut bounds, zero) = (Vec::new(), Vec::new(), Term::int(0));
-            for location in writer.model.program[thread].reachable() {
-                let summand = total.summand.replace(writer.model.pcs[thread.0].term(), location.term());
-                let is_count = |term: &Term| [zero, Term::int(1)].contains(term);
-                if summand != zero {
-                    let part = rest(location, summand);
-                    if is_count(&summand)
-                        || *summand.op() == Op::Ite && summand.args()[1..].iter().all(is_count)
-                    {
-                        bounds.push(zero.at_most(part) & part.at_most(rest(location, Term::int(1))));
-                    }
-                    parts.push(part);
-                }
-            }
-            let witness = ghost(&format!("witness_{number}"), &arguments);
-            out.line(format!("const {};", writer.typed(witness)));
-            let fact =
-                self.decomposition(writer, total, Term::sum(parts), at(witness, &arguments), tracked(thread));
-            let fact = format!("({}) && {fact}", writer.text(Term::all(bounds)));
-            facts.push(total.for_all(writer, at(total.ghost, &arguments), fact));
-        }
-        for ((_, location, summand), rest) in rests {
-            out.line(format!(
-                "const {}; // of {}, at location {}",
-                writer.typed(rest),
-                writer.text(summand),
-                location.0
-            ));
-        }
-        facts
-    }
-
-    /// That `total` is what the named threads add, and `rest`; and that `witness` adds to that.
-    fn decomposition(
-        &self,
-        writer: &Writer,
-        total: &Total,
-        rest: Term,
-        witness: Term,
-        slots: Vec<usize>,
-    ) -> String {
-        let share = |slot: usize| writer.text(total.summand.rename(|var| in_slot(var, slot)));
-        let mut named = vec![writer.running()];
-        let mut shares = vec![format!(
-            "(if {} then {} else 0)",
-            writer.runs(total.thread, &named[0]),
-            writer.text(total.summand)
-        )];
-        for slot in slots {
-            let is_new: Vec<String> =
-                named.iter().map(|earlier| format!("{} != {earlier}", writer.slot(slot))).collect();
-            shares.push(format!("(if {} then {} else 0)", is_new.join(" && "), share(slot)));
-            named.push(writer.slot(slot));
-        }
-        let (rest, witness) = (writer.text(rest), writer.text(witness));
-        let own = sleepify_program::term_text(total.summand, &As { writer, thread: &witness });
-        let is_other: String = named.iter().map(|thread| format!(" && {witness} != {thread}")).collect();
-        format!(
-            "{} == {} + {rest} && ({rest} != 0 ==> {}{is_other} && (if {rest} > 0 then ({own}) > 0 else ({own}) < 0))",
-            writer.text(at(total.ghost, &total.arguments())),
-            shares.join(" + "),
-            writer.runs(total.thread, &witness),
-        )
-    }
-
-    /// Brings the ghost variables up to date, just before the updates of `step`. One that a synchronous
-    /// statement changes becomes unknown.
-    pub(super) fn update(&self, writer: &Writer, out: &mut Lines, thread: ThreadId, step: &Step) {
-        for total in &self.0 {
-            let (name, value) = (writer.var(total.ghost), at(total.ghost, &total.arguments()));
-            let after = if total.thread == thread {
-                total.summand.substitute(&step.action.updates)
-            } else {
-                total.summand
-            };
-            if total.summand.mentions(|var| step.action.updates.contains_key(&var.other())) {
-                out.line(format!("havoc {name};"));
-            } else if after != total.summand {
-                let (next, new) = (writer.var(total.next()), at(total.next(), &total.arguments()));
-                let definition =
-                    format!("{} == {}", writer.text(new), writer.text(value + after - total.summand));
-                out.line(format!("havoc {next};"));
-                out.line(format!("assume {};", total.for_all(writer, new, definition)));
-                out.line(format!("{name} := {next};"));
-            }
-        }
-    }
-}
-
-/// Spells the running thread's locals as those of another.
-struct As<'a> {
-    writer: &'a Writer<'a>,
-    thread: &'a str,
-}
-
-impl Vocabulary for As<'_> {
-    fn var(&self, var: Var) -> String {
-        match var.is_local() {
-            true if self.writer.mapped.contains(&var) => {
-                format!("{}[{}]", self.writer.spelling.var(var), self.thread)
-            }
-            true => self.thread.to_owned(),
-            false => self.writer.var(var),
-        }
-    }
-
-    fn function(&self, application: Term) -> String {
-        self.writer.function(application)
-    }
-
-    fn sort(&self, name: &str) -> String {
-        self.writer.sort(name)
-    }
-
-    fn slash_division(&self) -> bool {
-        false
+        self.all.iter().all(|total| {
+            total.summand.replace(model.pcs[total.thread.0].term(), LocationId::ENTRY.term()) == Term::int(0)
+        })
     }
 }

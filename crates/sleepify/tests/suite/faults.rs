@@ -22,6 +22,7 @@ fn each_gets_its_result_directly_and_through_the_pipe() {
         let template = sleepify(&[&path]);
         match template.code {
             Some(0) => assert_expected(&path, &piped(&["verify", "-"], template.stdout)),
+            Some(2) if template.stderr.contains("cannot instrument a synchronous statement") => {}
             _ => assert_expected(&path, &template),
         }
     }

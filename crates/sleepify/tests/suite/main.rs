@@ -2,6 +2,7 @@
 
 mod clauses;
 mod cli;
+mod exported_invariants;
 mod exports;
 mod faults;
 mod files;

@@ -1,5 +1,6 @@
 //! Printing and parsing again.
 
+use sleepify_parser::ast::DeclKind;
 use sleepify_parser::parse;
 use sleepify_printer::format;
 use sleepify_rewrite::Options;
@@ -9,7 +10,12 @@ use crate::support::{fixtures, instrument, labelled, read, reducible, seeds};
 
 /// The tree without its positions.
 fn tree(text: &str) -> String {
-    let file = parse(text).unwrap_or_else(|error| panic!("{error:?} in\n{text}"));
+    let mut file = parse(text).unwrap_or_else(|error| panic!("{error:?} in\n{text}"));
+    for decl in &mut file.decls {
+        if let DeclKind::Invariant(invariant) = &mut decl.kind {
+            invariant.line_starts = Default::default();
+        }
+    }
     format!("{:?}", file.decls).split(['«', '»']).step_by(2).collect()
 }
 
