@@ -2,7 +2,7 @@
 
 use sleepify_explore::Samples;
 use sleepify_program::{Ashcroft, Lemma};
-use sleepify_proof::{Bug, Extent, Suspect};
+use sleepify_proof::{Bug, Extent, Suspect, Uncovered};
 use sleepify_smt::{Budget, Error, Session, Yices, Z3};
 
 use crate::sampler::{Progress, Replayer, Sampler};
@@ -17,6 +17,12 @@ pub(crate) enum Halt {
 impl From<Error> for Halt {
     fn from(error: Error) -> Self {
         Self::Solver(error)
+    }
+}
+
+impl From<Uncovered> for Halt {
+    fn from(uncovered: Uncovered) -> Self {
+        Self::Solver(uncovered.into())
     }
 }
 

@@ -3,12 +3,18 @@
 //! They trust no engine: they generate the clauses themselves, and have a fresh solver refute the
 //! negation of each. A view without a formula is taken to be `false`.
 
-use sleepify_logic::{Op, Sort, Term, Var};
-use sleepify_program::{Ashcroft, Assertion, Lemma, Program, ThreadId, slot_of};
-use sleepify_smt::{Application, Budget, Result, Session, Z3};
+use std::time::Duration;
+
+use sleepify_logic::{Op, Sort, Term};
+use sleepify_program::{Ashcroft, Assertion, Lemma, Program};
+use sleepify_smt::{Application, Budget, Error, Result, Session, Z3};
 
 use crate::encoding::{Case, Encoding, Unfolding};
-use crate::{Cause, Extent, Induction, Kinds, Violation};
+use crate::induction::exact_remainders;
+use crate::{Cause, Extent, Induction, Kinds, Uncovered, Violation};
+
+/// How long Z3 gets with the real `mod`, where the facts about remainders do not suffice.
+const NONLINEAR_PATIENCE: Duration = Duration::from_secs(1);
 
 /// What the checker found.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -82,21 +88,10 @@ pub fn check_in(solver: &mut Session, encoding: &Encoding, invariant: &Ashcroft)
     Ok(Checked::Valid(clauses))
 }
 
-/// Whether `lemma` speaks only of its own threads, the program's variables and indices of its own.
-fn is_well_formed(lemma: &Lemma, program: &Program) -> bool {
-    let is_misplaced = |var: Var| {
-        let owner = slot_of(var).and_then(|slot| lemma.threads.get(slot));
-        var.is_local() && owner.copied() != ThreadId::owning(var)
-    };
-    let is_nested = |total: &Term| total.args().iter().any(|summand| !summand.totals().is_empty());
-    lemma.formula.sort() == Sort::Bool
-        && lemma.threads.iter().all(|thread| thread.0 < program.threads.len())
-        && !lemma.formula.mentions(is_misplaced)
-        && !lemma.formula.totals().iter().any(is_nested)
-}
-
 /// Checks that `lemmas`, and the assertions and invariants of `program`, are inductive together and imply
-/// the postconditions. `program` has separate entries, and `solver` is as for [`check_in`].
+/// the postconditions. `solver` is as for [`check_in`].
+///
+/// A program or lemma that the soundness argument does not cover is [`Checked::Invalid`].
 pub fn check_lemmas(
     solver: &mut Session,
     program: &Program,
@@ -116,45 +111,111 @@ pub fn check_claims(
     wanted: &dyn Fn(&Assertion) -> bool,
     mut extent: Extent,
 ) -> Result<Checked> {
-    if let Some(odd) = claims.iter().find(|lemma| !is_well_formed(lemma, program)) {
-        return Ok(Checked::Invalid(format!("{odd:?} is not over the program's variables")));
-    }
     let kinds = Kinds::new(program);
     for claim in claims {
         extent.include(claim, &kinds);
     }
-    let (induction, mut clauses) = (Induction::new(program, &kinds, extent), 0);
-    let mut can_fail = |solver: &mut Session, assumed: Term, violations: Vec<Violation>| -> Result<bool> {
-        clauses += violations.len();
-        solver.push();
-        solver.assert(assumed & Term::any(violations.iter().map(|violation| violation.formula)));
-        let can_fail = !violations.is_empty() && solver.check()?;
-        solver.pop();
-        Ok(can_fail)
+    let mut refuter = Refuter { solver, assumed: Vec::new(), clauses: 0 };
+    let outcome = match Induction::new(program, &kinds, extent) {
+        Ok(induction) => refuter.refute_all(&induction, claims, wanted),
+        Err(uncovered) => Err(uncovered.into()),
     };
-    let violations =
-        |cause: Cause| claims.iter().flat_map(|claim| induction.violations(claim, cause)).collect();
+    match outcome {
+        Ok(()) => Ok(Checked::Valid(refuter.clauses)),
+        Err(Rejection::Invalid(reason)) => Ok(Checked::Invalid(reason)),
+        Err(Rejection::Solver(error)) => Err(error),
+    }
+}
 
-    solver.assert(induction.background());
-    if can_fail(solver, induction.start(), violations(Cause::Start))? {
-        return Ok(Checked::Invalid("a lemma fails at the start".to_owned()));
+/// Why claims are not confirmed.
+enum Rejection {
+    Invalid(String),
+    Solver(Error),
+}
+
+impl From<Uncovered> for Rejection {
+    fn from(uncovered: Uncovered) -> Self {
+        Self::Invalid(uncovered.to_string())
     }
-    for claim in claims {
-        solver.assert(induction.hypothesis(claim));
+}
+
+impl From<Error> for Rejection {
+    fn from(error: Error) -> Self {
+        Self::Solver(error)
     }
-    for step in induction.steps() {
-        if can_fail(solver, Term::bool(true), violations(step))? {
-            return Ok(Checked::Invalid(format!("a lemma fails after {step:?}")));
+}
+
+/// Has a solver refute violations.
+struct Refuter<'a> {
+    solver: &'a mut Session,
+    /// What the solver has been told for good.
+    assumed: Vec<Term>,
+    /// How many violations it has refuted.
+    clauses: usize,
+}
+
+impl Refuter<'_> {
+    fn refute_all(
+        &mut self,
+        induction: &Induction,
+        claims: &[Lemma],
+        wanted: &dyn Fn(&Assertion) -> bool,
+    ) -> std::result::Result<(), Rejection> {
+        let violations = |cause: Cause| {
+            let mut all = Vec::new();
+            for claim in claims {
+                all.append(&mut induction.violations(claim, cause)?);
+            }
+            Ok::<_, Uncovered>(all)
+        };
+        self.assume(induction.background()?);
+        if !self.refutes(induction.start()?, &violations(Cause::Start)?)? {
+            return Err(Rejection::Invalid("a lemma may fail at the start".to_owned()));
+        }
+        for claim in claims {
+            self.assume(induction.hypothesis(claim)?);
+        }
+        for step in induction.steps() {
+            if !self.refutes(Term::bool(true), &violations(step)?)? {
+                return Err(Rejection::Invalid(format!("a lemma may fail after {step:?}")));
+            }
+        }
+        let unmet = induction.unmet_postconditions()?.into_iter().filter(|(clause, _)| wanted(clause));
+        let unmet: Vec<Violation> = unmet.map(|(_, violation)| violation).collect();
+        if !self.refutes(Term::bool(true), &unmet)? {
+            return Err(Rejection::Invalid("a postcondition may fail".to_owned()));
+        }
+        Ok(())
+    }
+
+    fn assume(&mut self, fact: Term) {
+        self.solver.assert(fact);
+        self.assumed.push(fact);
+    }
+
+    /// Whether none of `violations` can happen where `premise` holds.
+    fn refutes(&mut self, premise: Term, violations: &[Violation]) -> Result<bool> {
+        if violations.is_empty() {
+            return Ok(true);
+        }
+        let query = premise & Term::any(violations.iter().map(|violation| violation.formula));
+        self.solver.push();
+        self.solver.assert(query);
+        let is_refuted = !self.solver.check()? || self.refutes_with_real_remainders(query)?;
+        self.solver.pop();
+        self.clauses += violations.len();
+        Ok(is_refuted)
+    }
+
+    fn refutes_with_real_remainders(&mut self, query: Term) -> Result<bool> {
+        let are_exact = exact_remainders(self.assumed.iter().copied().chain([query]));
+        if are_exact.is_true() {
+            return Ok(false);
+        }
+        self.solver.assert(are_exact);
+        match self.solver.check_briefly(NONLINEAR_PATIENCE) {
+            Err(Error::Undecided) => Ok(false),
+            answer => answer.map(|is_satisfiable| !is_satisfiable),
         }
     }
-    let unmet = induction
-        .unmet_postconditions()
-        .into_iter()
-        .filter(|(clause, _)| wanted(clause))
-        .map(|(_, violation)| violation)
-        .collect();
-    if can_fail(solver, Term::bool(true), unmet)? {
-        return Ok(Checked::Invalid("a postcondition may fail".to_owned()));
-    }
-    Ok(Checked::Valid(clauses))
 }

@@ -9,7 +9,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use sleepify_logic::{Linear, Op, Scope, Sort, Term, Var};
-use sleepify_program::Program;
+use sleepify_program::{LocationId, Program};
 
 /// A set of variables, cells and indices that go together.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -86,6 +86,12 @@ impl Kinds {
         }
         for (var, &value) in program.steps().flat_map(|step| &step.action.updates) {
             kinds.relate(var.term(), value);
+        }
+        // An invariant may compare a location with a quantified value, and each starts at the entry.
+        for id in program.thread_ids() {
+            if let Some(kind) = kinds.of(id.location().term()) {
+                kinds.usage_mut(kind).constants.insert(LocationId::ENTRY.term());
+            }
         }
         kinds
     }

@@ -30,7 +30,7 @@ pub use confirm::{Bug, confirm};
 pub use encoding::{
     Case, Encoding, GhostState, MAX_WIDTH, Predicates, Rule, Sleep, Symmetry, Unfolding, clauses,
 };
-pub use induction::{Cause, Extent, Induction, Slot, Violation};
+pub use induction::{Cause, Extent, Induction, Slot, Uncovered, Violation};
 pub use kinds::{Kind, Kinds, Usage, address};
 pub use liveness::{live_locals, read_anywhere};
 pub use paths::{Paths, first_true, is_loop_free};

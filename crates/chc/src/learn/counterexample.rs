@@ -86,7 +86,8 @@ impl<'a> Counterexample<'a> {
         if asked.iter().any(|term| matches!(term.sort(), Sort::Opaque(_))) {
             asked.extend(self.values.keys().filter(|term| matches!(term.sort(), Sort::Opaque(_))));
         }
-        let readings = asked.into_iter().map(|term| (term, self.induction.reading(self.instances(term))));
+        let readings =
+            asked.into_iter().map(|term| (term, self.induction.in_solver_terms(self.instances(term))));
         let (asked, readings): (Vec<Term>, Vec<Term>) =
             readings.filter(|(_, reading)| !reading.has_quantifier()).unzip();
         self.values.extend(asked.into_iter().zip(self.solver.numbers(&readings)?));

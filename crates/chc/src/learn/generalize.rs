@@ -10,12 +10,13 @@ use sleepify_program::{Lemma, LocationId, Program, Thread, in_slot, in_slots, sl
 use sleepify_proof::{Kind, Kinds, live_locals};
 use sleepify_smt::{Budget, Result};
 
-use super::Brief;
+use super::brief::Brief;
 use super::counterexample::Counterexample;
 use super::cover::{self, Candidate, Rows};
 use super::evidence::Evidence;
 use super::language::Language;
-use super::quantities::{self, Quantity};
+use super::quantities;
+use super::quantity::Quantity;
 use super::table::{Cube, Pin, Table};
 use super::viewpoints::{self, Index, Viewpoint};
 use super::vocabulary::{Literal, Row, Shape, Vocabulary, cost};

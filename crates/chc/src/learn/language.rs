@@ -7,7 +7,7 @@ use sleepify_logic::{Linear, Op, Sort, Term, Var};
 use sleepify_program::{Lemma, Program, ThreadId, in_slot, in_slots};
 use sleepify_proof::{Kind, Kinds, address};
 
-use super::quantities::{self, Quantity};
+use super::quantity::{self, Quantity};
 use super::vocabulary::{Literal, Shape, Vocabulary, combinations, cost};
 use crate::strides::strides;
 
@@ -150,14 +150,14 @@ impl Vocabulary {
                     && !part.mentions(|var| !var.is_global())
                     && language.is_guard(part)
                 {
-                    self.add_leaf(part, language);
+                    self.add_leaf(part, language.machine);
                 }
                 let is_computed = matches!(part.op(), Op::Select | Op::Apply(_) | Op::Mod | Op::Div);
                 if is_computed && !part.sort().is_map() && !part.contains(|inner| *inner.op() == Op::Ite) {
                     others.push(part);
                 }
                 if part.as_total().is_some() {
-                    self.add_leaf(part, language);
+                    self.add_leaf(part, language.machine);
                 }
                 !matches!(part.op(), Op::Forall(_) | Op::Total(_))
             });
@@ -168,11 +168,11 @@ impl Vocabulary {
                 let pairs =
                     combinations(&[&positions, &positions]).into_iter().filter(|pair| pair[0] != pair[1]);
                 if language.quantities.iter().any(|quantity| quantity.kind == Some(kind)) {
-                    others.extend(pairs.map(|pair| quantities::distance(pair[0], pair[1], modulus)));
+                    others.extend(pairs.map(|pair| quantity::distance(pair[0], pair[1], modulus)));
                 }
                 if language.ring_size(kind).is_none() {
                     others.extend(
-                        positions.iter().map(|&term| quantities::distance(term, Term::int(0), modulus)),
+                        positions.iter().map(|&term| quantity::distance(term, Term::int(0), modulus)),
                     );
                 }
             }
@@ -191,7 +191,7 @@ impl Vocabulary {
                     .find(|(_, terms)| term.contains(|part| terms.contains(&part)))
                     .map(|pair| *pair.0)
             });
-            if let (true, Some(kind)) = (is_new && self.add_leaf(term, language).is_some(), kind) {
+            if let (true, Some(kind)) = (is_new && self.add_leaf(term, language.machine).is_some(), kind) {
                 values.entry(kind).or_default().push(term);
             }
         }
@@ -204,7 +204,7 @@ impl Vocabulary {
                 .filter(|&slot| ThreadId::owning(stride.var) == Some(self.shape.threads[slot]));
             let slots: Vec<usize> = if stride.var.is_global() { vec![0] } else { owners.collect() };
             for slot in slots {
-                self.add_leaf(stride.remainder().rename(|var| in_slot(var, slot)), language);
+                self.add_leaf(stride.remainder().rename(|var| in_slot(var, slot)), language.machine);
                 for atom in stride.atoms() {
                     self.add_atom(atom.rename(|var| in_slot(var, slot)), cost::PLAIN + 1);
                 }
@@ -267,7 +267,7 @@ impl Vocabulary {
             kind.and_then(|kind| groups.get(&kind)).cloned().unwrap_or_default()
         };
         for quantity in language.quantities {
-            let at = |index: Term| quantity.term.replace(quantities::index(index.sort()), index);
+            let at = |index: Term| quantity.term.replace(quantity::index(index.sort()), index);
             let is_wanted = |index: &Term| quantity.kind.is_some() || index.mentions(Var::is_choice);
             let mut instances: Vec<Term> =
                 of_kind(variables, quantity.index).into_iter().filter(is_wanted).map(at).collect();
@@ -278,7 +278,7 @@ impl Vocabulary {
                 instances.push(quantity.term);
             }
             for term in instances {
-                if leaves_of(term).into_iter().all(|leaf| self.add_leaf(leaf, language).is_some()) {
+                if leaves_of(term).into_iter().all(|leaf| self.add_leaf(leaf, language.machine).is_some()) {
                     self.add_quantity(quantity, term, &of_kind(values, quantity.kind), language);
                 }
             }

@@ -6,7 +6,7 @@ use sleepify_logic::{Op, Sort, Substitution, Term, Var};
 use sleepify_program::{LocationId, Program, Step, StepId, Thread, ThreadKind};
 use sleepify_proof::Kinds;
 
-use super::quantities::{Quantity, Shares, index, total_of};
+use super::quantity::{Quantity, Shares, index, total_of};
 
 const MAX_SHARE_SIZE: usize = 60;
 

@@ -4,6 +4,7 @@
 //! cube that holds in that state and in no sample, as a new lemma. If there is no such cube, or a lemma
 //! fails at the start, the state becomes a sample, and the lemma goes with those that only supported it.
 
+mod brief;
 mod counterexample;
 mod cover;
 mod equations;
@@ -12,18 +13,20 @@ mod generalize;
 mod language;
 mod ledger;
 mod quantities;
+mod quantity;
 mod relations;
 mod search;
 mod table;
 mod viewpoints;
 mod vocabulary;
 
-use sleepify_program::{Lemma, Program};
+use sleepify_program::Program;
 use sleepify_proof::Kinds;
 use sleepify_smt::Error;
 
 use crate::engine::{self, Context, Found, Result};
 use crate::lemmas::sufficient_part;
+pub(crate) use brief::Brief;
 use evidence::Evidence;
 use generalize::{Generalizer, Limits};
 use search::{Progress, Search};
@@ -40,16 +43,6 @@ const LIMITS: [Limits; 3] =
     [Limits { width: 2, cost: 22 }, Limits { width: 2, cost: 29 }, Limits { width: 3, cost: 40 }];
 const MAX_LEMMAS: usize = 400;
 
-/// What the caller has to say about the lemmas.
-pub(crate) struct Brief<'a> {
-    /// Whether they may count threads.
-    pub(crate) may_count: bool,
-    /// Lemmas to start from. Those that no sample refutes are claimed, and the atoms of all may be used.
-    pub(crate) hints: &'a [Lemma],
-    /// Gets the lemmas so far, in case the search does not finish.
-    pub(crate) keep: &'a dyn Fn(Vec<Lemma>),
-}
-
 /// Searches for lemmas that make the assertions and invariants of `program` inductive.
 pub(crate) fn search(program: &Program, brief: &Brief, context: &Context) -> Result<Found> {
     let (kinds, mut effort, mut patience, mut level) = (Kinds::new(program), FIRST_EFFORT, FIRST_PATIENCE, 0);
@@ -64,9 +57,9 @@ pub(crate) fn search(program: &Program, brief: &Brief, context: &Context) -> Res
             &kinds,
             Generalizer::new(program, &kinds, brief, LIMITS[level], evidence),
             context,
-        );
+        )?;
         for hint in brief.hints {
-            search.suggest(hint);
+            search.suggest(hint)?;
         }
         let (mut left, mut extra) = (stretches, EXTRA_STRETCHES);
         evidence = loop {

@@ -8,7 +8,7 @@ use sleepify_program::{LocationId, Program, ThreadId, ThreadKind, cells, in_slot
 use sleepify_proof::{Kinds, live_locals};
 
 use super::equations::{Equation, Equations};
-use super::quantities::{Quantity, Shares, distance, total_of};
+use super::quantity::{Quantity, Shares, distance, total_of};
 
 /// With more columns than this, equations would be accidents of the samples.
 const MAX_COLUMNS: usize = 400;

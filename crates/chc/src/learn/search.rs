@@ -70,8 +70,8 @@ impl<'a> Search<'a> {
         kinds: &'a Kinds,
         generalizer: Generalizer<'a>,
         context: &'a Context<'a>,
-    ) -> Self {
-        let induction = Rc::new(Induction::new(program, kinds, Extent::new(program, kinds, BREADTHS[0])));
+    ) -> Result<Self> {
+        let induction = Rc::new(Induction::new(program, kinds, Extent::new(program, kinds, BREADTHS[0]))?);
         let mut search = Self {
             program,
             kinds,
@@ -84,20 +84,21 @@ impl<'a> Search<'a> {
             start_solver: context.solver(),
             counterexamples: 0,
         };
-        search.restate();
+        search.restate()?;
         for (_, lemma) in program.claims() {
-            search.add(lemma, None, None);
+            search.add(lemma, None, None)?;
         }
-        search
+        Ok(search)
     }
 
-    pub(super) fn suggest(&mut self, hint: &Lemma) {
-        if self.generalizer.agrees_with(hint) {
-            self.add(hint.clone(), None, None);
+    pub(super) fn suggest(&mut self, hint: &Lemma) -> Result<()> {
+        if self.induction.admits(hint) && self.generalizer.agrees_with(hint) {
+            self.add(hint.clone(), None, None)?;
             if let Some(claim) = self.claims.last_mut() {
                 claim.is_needed = false;
             }
         }
+        Ok(())
     }
 
     /// The lemmas so far, without the program's own claims.
@@ -119,30 +120,31 @@ impl<'a> Search<'a> {
     }
 
     /// Tells fresh solvers what the current induction makes of the claims.
-    fn restate(&mut self) {
+    fn restate(&mut self) -> Result<()> {
         self.generalizer.forget_slots();
-        let background = self.induction.background();
+        let background = self.induction.background()?;
         for solver in [&mut self.solver, &mut self.start_solver] {
             solver.reset();
             solver.assert(background);
         }
-        self.start_solver.assert(self.induction.start());
+        self.start_solver.assert(self.induction.start()?);
         self.solver.push();
         for claim in self.claims.iter_mut().filter(|claim| !claim.is_dropped) {
-            (claim.hypothesis, claim.violations) =
-                (self.induction.hypothesis(&claim.lemma), vec![None; self.steps.len()]);
+            claim.hypothesis = self.induction.hypothesis(&claim.lemma)?;
+            claim.violations = vec![None; self.steps.len()];
             self.solver.assert(claim.hypothesis);
         }
+        Ok(())
     }
 
-    fn add(&mut self, lemma: Lemma, learnt: Option<Learnt>, supports: Option<usize>) {
+    fn add(&mut self, lemma: Lemma, learnt: Option<Learnt>, supports: Option<usize>) -> Result<()> {
         let mut extent = self.induction.extent().clone();
         extent.include(&lemma, self.kinds);
         if extent != *self.induction.extent() {
-            self.induction = Rc::new(Induction::new(self.program, self.kinds, extent));
-            self.restate();
+            self.induction = Rc::new(Induction::new(self.program, self.kinds, extent)?);
+            self.restate()?;
         }
-        let hypothesis = self.induction.hypothesis(&lemma);
+        let hypothesis = self.induction.hypothesis(&lemma)?;
         self.solver.assert(hypothesis);
         if let Some((supported, learnt)) = supports.zip(learnt.as_ref()) {
             self.charge(supported, learnt.cost);
@@ -163,6 +165,7 @@ impl<'a> Search<'a> {
             hypothesis,
             violations: vec![None; self.steps.len()],
         });
+        Ok(())
     }
 
     /// Drops the lemmas that are refuted, and those that only supported them. Returns whether there were any.
@@ -216,14 +219,15 @@ impl<'a> Search<'a> {
         }
     }
 
-    fn violations(&mut self, number: usize, step: usize) -> Rc<[Violation]> {
+    fn violations(&mut self, number: usize, step: usize) -> Result<Rc<[Violation]>> {
         let Claim { lemma, violations, .. } = &mut self.claims[number];
-        match self.steps.get(step) {
-            Some(&cause) => Rc::clone(
-                violations[step].get_or_insert_with(|| self.induction.violations(lemma, cause).into()),
-            ),
-            None => self.induction.violations(lemma, Cause::Start).into(),
+        let Some(&cause) = self.steps.get(step) else {
+            return Ok(self.induction.violations(lemma, Cause::Start)?.into());
+        };
+        if let Some(known) = &violations[step] {
+            return Ok(Rc::clone(known));
         }
+        Ok(Rc::clone(violations[step].insert(self.induction.violations(lemma, cause)?.into())))
     }
 
     /// Goes on for about `patience` counterexamples.
@@ -244,7 +248,7 @@ impl<'a> Search<'a> {
             }
             if self.counterexamples == before {
                 let unmet: Vec<Violation> =
-                    self.induction.unmet_postconditions().into_iter().map(|pair| pair.1).collect();
+                    self.induction.unmet_postconditions()?.into_iter().map(|pair| pair.1).collect();
                 match self.refute(&Vec::from_iter(unmet.iter().map(|violation| (None, violation))), None)? {
                     Progress::Unfinished => {}
                     ended => return Ok(ended),
@@ -258,7 +262,8 @@ impl<'a> Search<'a> {
     fn repair(&mut self, step: usize, known: usize) -> Result<Progress> {
         let open: Vec<usize> =
             (0..known).filter(|&at| !self.claims[at].is_dropped && !self.claims[at].is_kept[step]).collect();
-        let all: Vec<Rc<[Violation]>> = open.iter().map(|&number| self.violations(number, step)).collect();
+        let all: Vec<Rc<[Violation]>> =
+            open.iter().map(|&number| self.violations(number, step)).collect::<Result<_>>()?;
         let goals = open
             .iter()
             .zip(&all)
@@ -310,15 +315,12 @@ impl<'a> Search<'a> {
         let learnt = learnt.filter(|learnt| is_new(self.generalizer.lemma(learnt)));
         let refuted = number.filter(|&at| learnt.is_none() && !self.claims[at].is_needed);
         if refuted.is_some_and(|at| self.claims[at].learnt.is_some()) {
-            let then = |term: Term| match (cause, violation.mover) {
-                (Some(Cause::Step(_, step)), Some(mover)) => induction.after_in_place(term, mover, step),
-                _ => term,
-            };
+            let then = |term: Term| cause.map_or(term, |cause| induction.value_after(term, cause));
             self.generalizer.pin(&mut found, &then)?;
         }
         solver.pop();
         match (learnt, refuted) {
-            (Some(learnt), _) => self.add(self.generalizer.lemma(&learnt), Some(learnt), number),
+            (Some(learnt), _) => self.add(self.generalizer.lemma(&learnt), Some(learnt), number)?,
             (None, Some(refuted)) => {
                 self.counterexamples += DISAPPOINTMENT;
                 self.claims[refuted].is_dropped = true;

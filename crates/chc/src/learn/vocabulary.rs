@@ -4,18 +4,16 @@
 //! with a constant, so the values of the leaves decide all atoms.
 
 use rustc_hash::FxHashMap;
-use sleepify_explore::{Code, Word};
+use sleepify_explore::{Code, Machine, Word};
 use sleepify_logic::{Linear, Op, Scope, Sort, Term, Var};
 use sleepify_program::{ThreadId, slot_of};
 use sleepify_proof::{Kind, Kinds, address};
 
-use super::language::Language;
-
 /// What an atom costs a cube. The cheapest cube becomes the lemma.
 pub(super) mod cost {
-    pub(in crate::learn) const EQUATION: u8 = 2;
-    pub(in crate::learn) const PLAIN: u8 = 5;
-    pub(in crate::learn) const UNUSUAL: u8 = 8;
+    pub(crate) const EQUATION: u8 = 2;
+    pub(crate) const PLAIN: u8 = 5;
+    pub(crate) const UNUSUAL: u8 = 8;
 }
 
 /// The threads and indices that a lemma is quantified over.
@@ -120,7 +118,7 @@ impl Vocabulary {
         self.leaf_numbers.contains_key(&term)
     }
 
-    pub(super) fn add_leaf(&mut self, term: Term, language: &Language) -> Option<usize> {
+    pub(super) fn add_leaf(&mut self, term: Term, machine: &Machine) -> Option<usize> {
         if let Some(&known) = self.leaf_numbers.get(&term) {
             return Some(known);
         }
@@ -134,12 +132,13 @@ impl Vocabulary {
             locals.extend(slot.map(|slot| (slot, var.own())));
         }
         let is_plain = |index: Term| {
-            let is_id = |var: Var| language.program.threads.iter().any(|thread| thread.id == Some(var.own()));
+            let is_id =
+                |var: Var| machine.program().threads.iter().any(|thread| thread.id == Some(var.own()));
             index.is_literal() || index.as_var().is_some_and(|var| var.is_choice() || is_id(var))
         };
         let surcharge = u32::from(!address(term).1.into_iter().all(is_plain))
             + u32::from(term.totals().is_empty() && term.depth() > 2);
-        let code = language.machine.compile(term, &self.indices)?;
+        let code = machine.compile(term, &self.indices)?;
         self.leaves.push(Leaf { term, code, level, locals, surcharge });
         self.leaf_numbers.insert(term, self.leaves.len() - 1);
         Some(self.leaves.len() - 1)

@@ -1,22 +1,33 @@
-//! Which of a program's claims some lemmas prove, and why they do not prove the others.
+//! Which of a program's claims are proved, and why the others are not.
+//!
+//! All of it is about the program as it is written, never a shrunk one.
 
-use sleepify_logic::Term;
+use std::time::{Duration, Instant};
+
 use sleepify_parser::Span;
-use sleepify_program::{Lemma, Program, in_slots};
-use sleepify_proof::{Checked, Kinds, check_claims};
-use sleepify_smt::{Result, Session};
+use sleepify_program::{Lemma, Program};
+use sleepify_proof::Kinds;
+use sleepify_smt::{Budget, Error, Result, Session};
 
-use super::{Gap, Questions};
+use super::gap::{Gap, Suspicion};
+use super::proved::Proved;
+use super::questions::Questions;
+
+/// One exact query gets this part of the time that is left, and no more than this.
+const PATIENCE_PART: u32 = 6;
+const MAX_PATIENCE: Duration = Duration::from_secs(2);
+/// After this many exact queries without an answer, a claim goes without a gap.
+const MAX_UNDECIDED: usize = 2;
 
 /// What is known of a program that has no verdict.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Diagnosis {
-    /// The program as the search had it, which the rest speaks of.
+    /// The program as it is written, with separate entries, which the rest speaks of.
     pub program: Program,
     /// Each assertion, postcondition and invariant, in the order of the file.
     pub claims: Vec<Standing>,
-    /// The lemmas of the search that are proved.
+    /// What the search has found and a fresh Z3 has confirmed of `program`.
     pub lemmas: Vec<Lemma>,
 }
 
@@ -28,104 +39,128 @@ pub struct Standing {
     pub span: Span,
     /// Whether a fresh Z3 has confirmed that it holds in every run.
     pub is_proved: bool,
-    /// If not, a counterexample to its induction, unless time ran out.
+    /// If not, a counterexample to its induction, if a real one was found in time.
     pub gap: Option<Gap>,
     /// Whether it would be inductive if all the other claims and lemmas held.
     pub rests_on_others: bool,
 }
 
-impl Diagnosis {
-    /// With every claim of `source` open.
-    pub(crate) fn blank(source: &Program, program: &Program) -> Self {
-        let postconditions =
-            source.threads.iter().flat_map(|thread| &thread.postconditions).map(|clause| clause.span);
-        let invariants = source.invariants.iter().map(|invariant| invariant.span);
-        let mut spans: Vec<Span> = source
-            .claims()
-            .into_iter()
-            .map(|(span, _)| span)
-            .chain(postconditions)
-            .chain(invariants)
-            .collect();
-        spans.sort_unstable();
-        spans.dedup();
-        let open = |span| Standing { span, is_proved: false, gap: None, rests_on_others: false };
-        Self { program: program.clone(), claims: spans.into_iter().map(open).collect(), lemmas: Vec::new() }
+/// What a search for a gap has shown.
+enum Finding {
+    Inductive,
+    /// The formulas allow a failure, but none was confirmed.
+    Doubtful,
+    Broken(Gap),
+}
+
+/// Looks for gaps with the checker's formulas, and confirms them with exact ones.
+struct GapSearch<'a> {
+    program: &'a Program,
+    questions: Questions<'a>,
+    exact_solver: Session,
+    budget: &'a Budget,
+}
+
+impl GapSearch<'_> {
+    /// Whether the claim at `span` can fail while the goals `assumed` hold.
+    fn run(&mut self, span: Span, assumed: &[usize]) -> Result<Finding> {
+        let known = self.questions.claims(assumed);
+        let mut goals = self.questions.goals();
+        goals.retain(|&goal| self.questions.span(goal) == Some(span));
+        let mut finding = Finding::Inductive;
+        let mut undecided = 0;
+        for (cause, &goal) in
+            self.questions.causes().into_iter().flat_map(|cause| goals.iter().map(move |goal| (cause, goal)))
+        {
+            for violation in self.questions.violations(goal, cause)?.iter() {
+                if !self.questions.allows(cause, assumed, violation)? {
+                    continue;
+                }
+                finding = Finding::Doubtful;
+                let suspicion = Suspicion {
+                    program: self.program,
+                    induction: &self.questions.induction,
+                    claim: self.questions.claim(goal),
+                    cause,
+                    violation,
+                    known: &known,
+                };
+                let time_left = self.budget.deadline().saturating_duration_since(Instant::now());
+                match suspicion.confirm(&mut self.exact_solver, MAX_PATIENCE.min(time_left / PATIENCE_PART)) {
+                    Ok(Some(gap)) => return Ok(Finding::Broken(gap)),
+                    Ok(None) => {}
+                    Err(Error::Undecided) => undecided += 1,
+                    Err(error) => return Err(error),
+                }
+                if undecided == MAX_UNDECIDED {
+                    return Ok(finding);
+                }
+            }
+        }
+        Ok(finding)
     }
 }
 
-/// Drops from `lemmas` and the program's claims what is not inductive, until the rest is, and has the
-/// checker confirm that rest. `diagnosis` is kept up to date, in case time runs out. Returns how many
-/// clauses were checked, if all claims are proved.
-pub(crate) fn diagnose(
-    diagnosis: &mut Diagnosis,
-    lemmas: &[Lemma],
-    breadth: usize,
-    solver: Session,
-    fresh_z3: impl FnOnce() -> Result<Session>,
-) -> Result<Option<usize>> {
-    let program = &diagnosis.program;
-    let (kinds, (spans, mut claims)): (_, (Vec<Span>, Vec<Lemma>)) =
-        (Kinds::new(program), program.claims().into_iter().unzip());
-    claims.extend_from_slice(lemmas);
-    let mut questions = Questions::new(program, &kinds, &claims, breadth, solver);
-    let mut spans: Vec<Option<Span>> = (0..claims.len()).map(|number| spans.get(number).copied()).collect();
-    spans.extend(questions.induction.unmet_postconditions().into_iter().map(|(clause, _)| Some(clause.span)));
+impl Diagnosis {
+    /// With every claim of `source` open.
+    pub(crate) fn blank(source: &Program) -> Self {
+        let mut spans: Vec<Span> = source.claims().into_iter().map(|(span, _)| span).collect();
+        spans.extend(
+            source.threads.iter().flat_map(|thread| &thread.postconditions).map(|clause| clause.span),
+        );
+        spans.extend(source.invariants.iter().map(|invariant| invariant.span));
+        spans.sort_unstable();
+        spans.dedup();
+        let mut program = source.clone();
+        program.separate_entries();
+        let open = |span| Standing { span, is_proved: false, gap: None, rests_on_others: false };
+        Self { program, claims: spans.into_iter().map(open).collect(), lemmas: Vec::new() }
+    }
 
-    let (mut standing, mut is_first_round): (Vec<usize>, _) = ((0..spans.len()).collect(), true);
-    loop {
-        let assumed = standing.clone();
-        for cause in questions.causes() {
-            while let Some(failed) =
-                questions.ask(cause, &assumed, &standing, |questions, (number, violation)| {
-                    let own = diagnosis
-                        .claims
-                        .iter_mut()
-                        .find(|own| Some(own.span) == spans[number] && own.gap.is_none());
-                    if let Some(own) = own {
-                        let claim = claims.get(number).map_or(Term::bool(true), |claim| {
-                            let index = |(var, free): (_, &sleepify_logic::Var)| (var, free.term());
-                            in_slots(claim.formula, &violation.threads).substitute(
-                                &claim.indices().into_iter().zip(&violation.free).map(index).collect(),
-                            )
-                        });
-                        own.gap = Some(Gap::new(
-                            program,
-                            &questions.induction,
-                            (claim, cause, &violation),
-                            &mut questions.solver,
-                        )?);
-                        own.rests_on_others = !is_first_round;
-                    }
-                    Ok(number)
-                })?
-            {
-                standing.retain(|&number| number != failed);
+    pub(crate) fn without_gaps(&self) -> Self {
+        let bare = |claim: &Standing| Standing { gap: None, rests_on_others: false, ..*claim };
+        Self { claims: self.claims.iter().map(bare).collect(), ..self.clone() }
+    }
+
+    /// Takes over which claims are `proved`, of the program or of one with the same failures.
+    pub(crate) fn accept_claims(&mut self, proved: &Proved) {
+        for claim in self.claims.iter_mut().filter(|claim| !proved.open.contains(&claim.span)) {
+            *claim = Standing { span: claim.span, is_proved: true, gap: None, rests_on_others: false };
+        }
+    }
+
+    /// Gives each open claim a gap, if it has one. What is found stays, in case time runs out.
+    pub(crate) fn find_gaps(
+        &mut self,
+        breadth: usize,
+        solver: &dyn Fn() -> Session,
+        budget: &Budget,
+    ) -> Result<()> {
+        let open: Vec<Span> =
+            self.claims.iter().filter(|claim| !claim.is_proved).map(|claim| claim.span).collect();
+        if open.is_empty() {
+            return Ok(());
+        }
+        let kinds = Kinds::new(&self.program);
+        let questions = Questions::new(&self.program, &kinds, &self.lemmas, breadth, solver())?;
+        let all = questions.goals();
+        let mut search = GapSearch { program: &self.program, questions, exact_solver: solver(), budget };
+        for claim in self.claims.iter_mut().filter(|claim| !claim.is_proved) {
+            match search.run(claim.span, &all)? {
+                Finding::Inductive => claim.rests_on_others = true,
+                Finding::Doubtful => {}
+                Finding::Broken(gap) => claim.gap = Some(gap),
             }
         }
-        if standing == assumed {
-            break;
+        // The others fail only in a state where another open claim does not hold.
+        for claim in self.claims.iter_mut().filter(|claim| claim.rests_on_others) {
+            let is_another_open_one = |span: Span| span != claim.span && open.contains(&span);
+            let mut assumed = all.clone();
+            assumed.retain(|&goal| !search.questions.span(goal).is_some_and(is_another_open_one));
+            if let Finding::Broken(gap) = search.run(claim.span, &assumed)? {
+                claim.gap = Some(gap);
+            }
         }
-        is_first_round = false;
+        Ok(())
     }
-
-    let is_open = |span: Span| {
-        (0..spans.len()).any(|number| spans[number] == Some(span) && !standing.contains(&number))
-    };
-    let kept: Vec<Lemma> = standing.iter().filter_map(|&number| claims.get(number).cloned()).collect();
-    let extent = questions.induction.extent().clone();
-    let Checked::Valid(clauses) =
-        check_claims(&mut fresh_z3()?, program, &kept, &|clause| !is_open(clause.span), extent)?
-    else {
-        return Ok(None);
-    };
-    for claim in &mut diagnosis.claims {
-        claim.is_proved = !is_open(claim.span);
-    }
-    diagnosis.lemmas = standing
-        .iter()
-        .filter(|&&number| spans[number].is_none())
-        .map(|&number| claims[number].clone())
-        .collect();
-    Ok(diagnosis.claims.iter().all(|claim| claim.is_proved).then_some(clauses))
 }

@@ -5,10 +5,10 @@
 
 use std::collections::BTreeSet;
 
-use sleepify_logic::{Substitution, Term};
+use sleepify_logic::{Op, Substitution, Term};
 use sleepify_program::{Action, Lemma, LocationId, Program, Thread, ThreadId, in_slot};
 
-use super::minimize::merged;
+use super::merge::merged;
 
 /// A location with more ways onward, or longer ones, gets no lemmas.
 const MAX_WAYS: usize = 6;
@@ -76,6 +76,31 @@ pub(crate) fn unshrink(lemmas: Vec<Lemma>, shrunk: &Program, source: &Program) -
         all.append(&mut variants);
     }
     all
+}
+
+/// What `lemmas` of `shrunk` suggest for `source`, in a form that its text can state. Some may be false.
+///
+/// Both have separate entries, and `written` is `source` without those.
+pub(crate) fn as_written(
+    lemmas: Vec<Lemma>,
+    shrunk: &Program,
+    source: &Program,
+    written: &Program,
+) -> Vec<Lemma> {
+    let has_all_locations = source.thread_ids().all(|id| source[id].reachable() == shrunk[id].reachable());
+    let mut lemmas = if has_all_locations { lemmas } else { unshrink(lemmas, shrunk, source) };
+    // The text has one name for an entry and its copy, so a lemma must say the same of both.
+    for id in source.thread_ids() {
+        for copy in source[id].location_ids().skip(written[id].locations.len()) {
+            for lemma in &mut lemmas {
+                lemma.formula = lemma.formula.rewrite(&mut |part| {
+                    let is_location = matches!(part.op(), Op::Var(var) if var.own() == id.location());
+                    is_location.then(|| part.equals(copy.term()).ite(LocationId::ENTRY.term(), part))
+                });
+            }
+        }
+    }
+    lemmas
 }
 
 #[cfg(test)]

@@ -5,7 +5,7 @@ use sleepify_program::{Ashcroft, Lemma, Program, View, in_slot, in_slots, slot_o
 
 use sleepify_rewrite::Reduction;
 
-use super::minimize::merged;
+use super::merge::merged;
 
 /// `formula` as a lemma about only those of `invariant`'s threads that it mentions.
 fn lemma(formula: Term, invariant: &Ashcroft, program: &Program) -> Lemma {

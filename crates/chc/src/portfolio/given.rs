@@ -9,7 +9,7 @@ use sleepify_rewrite::{Options, Reduction};
 use sleepify_smt::{Budget, Error, Result, Session, Z3};
 
 use super::{Engine, Event, Proof, Reason, Settings, Strategy, Verdict};
-use crate::lemmas::{self, BREADTHS, Diagnosis};
+use crate::lemmas::{self, BREADTHS, Diagnosis, Proved};
 
 /// The solvers of one piece of work.
 pub(super) struct Solvers<'a> {
@@ -51,55 +51,78 @@ impl<'a> Solvers<'a> {
         solver.self_test().map(|()| solver)
     }
 
-    /// What to say when the search of `source` has ended for `reason`, with `lemmas` about `program`.
-    /// They may turn out to be a proof after all.
+    fn proved_part(&self, program: &Program, lemmas: &[Lemma], breadth: usize) -> Result<Proved> {
+        lemmas::proved_part(program, lemmas, breadth, self.for_search(), || self.fresh_z3())
+    }
+
+    /// Adds to `diagnosis` what `lemmas` about its program prove, and why they do not prove the rest.
+    fn diagnose(&self, diagnosis: &mut Diagnosis, lemmas: &[Lemma], breadth: usize) -> Result<Proved> {
+        let proved = self.proved_part(&diagnosis.program, lemmas, breadth)?;
+        diagnosis.accept_claims(&proved);
+        diagnosis.lemmas.clone_from(&proved.lemmas);
+        diagnosis.find_gaps(breadth, &|| self.for_search(), &self.budget)?;
+        Ok(proved)
+    }
+
+    /// What to say when the search of `source` has ended for `reason`, with `lemmas` about `shrunk`.
+    /// They may turn out to be a proof after all. What is not confirmed in time stays open.
     pub(super) fn last_word(
         &self,
         source: &Program,
-        (program, lemmas): (&Program, &[Lemma]),
+        (shrunk, lemmas): (&Program, &[Lemma]),
         reason: Reason,
         observer: &mut dyn FnMut(Event),
     ) -> Verdict {
-        // Without the lemmas it is quick, in case time runs out with them. What is not confirmed stays open.
-        let mut known = Diagnosis::blank(source, program);
-        for (turn, lemmas) in [&[], lemmas].into_iter().enumerate().take(1 + usize::from(!lemmas.is_empty()))
-        {
-            let mut diagnosis = Diagnosis::blank(source, program);
-            match lemmas::diagnose(&mut diagnosis, lemmas, BREADTHS[0], self.for_search(), || self.fresh_z3())
-            {
-                Ok(Some(clauses)) if turn > 0 => {
-                    return safe(program, Engine::Learn, diagnosis.lemmas, clauses);
-                }
-                Err(_) if turn > 0 => break,
-                _ => known = diagnosis,
+        // Without the lemmas it is quick, in case time runs out with them.
+        let mut known = Diagnosis::blank(source);
+        _ = self.diagnose(&mut known, &[], BREADTHS[0]);
+        if let Ok(proved) = self.proved_part(shrunk, lemmas, BREADTHS[0]) {
+            if proved.open.is_empty() && !lemmas.is_empty() {
+                return safe(shrunk, Engine::Learn, proved.lemmas, proved.clauses);
+            }
+            // Shrinking keeps the failures of each claim, but a lemma has to be proved again.
+            known.accept_claims(&proved);
+            if !proved.lemmas.is_empty() {
+                known = self.with_lemmas(known, source, shrunk, proved);
             }
         }
         observer(Event::Diagnosis(&known));
         Verdict::Unknown(reason)
     }
 
+    /// `known` with what is `proved` of `shrunk` and holds of `source` too, if there is time for its gaps.
+    fn with_lemmas(&self, known: Diagnosis, source: &Program, shrunk: &Program, proved: Proved) -> Diagnosis {
+        let stated = known.program.claims();
+        let mut suggested = proved.lemmas;
+        // An assertion that shrinking has moved may be what a lemma rests on.
+        let moved = shrunk.claims().into_iter().filter(|claim| !stated.contains(claim));
+        suggested.extend(moved.filter(|(span, _)| !proved.open.contains(span)).map(|(_, lemma)| lemma));
+        let suggested = lemmas::as_written(suggested, shrunk, &known.program, source);
+        let mut better = known.without_gaps();
+        let is_finished = self.diagnose(&mut better, &suggested, BREADTHS[0]).is_ok();
+        if is_finished || better.claims.iter().any(|claim| claim.gap.is_some()) { better } else { known }
+    }
+
     /// How many clauses show that the claims of the diagnosis' program are inductive as they are, if they are.
     fn check(&self, diagnosis: &mut Diagnosis, observer: &mut dyn FnMut(Event)) -> Result<Option<usize>> {
-        let (program, mut solver) = (&diagnosis.program, self.fresh_z3()?);
+        let program = &diagnosis.program;
+        let mut solver = self.fresh_z3()?;
         if super::task::is_vacuous(program, &mut solver)? {
             observer(Event::Vacuous);
         }
         let extent = Extent::new(program, &Kinds::new(program), BREADTHS[0]);
-        match check_lemmas(&mut solver, program, &[], extent)? {
-            Checked::Valid(clauses) => Ok(Some(clauses)),
-            Checked::Invalid(_) => {
-                lemmas::diagnose(diagnosis, &[], BREADTHS[1], self.for_search(), || self.fresh_z3())
-            }
+        if let Checked::Valid(clauses) = check_lemmas(&mut solver, program, &[], extent)? {
+            return Ok(Some(clauses));
         }
+        let proved = self.diagnose(diagnosis, &[], BREADTHS[1])?;
+        Ok(proved.open.is_empty().then_some(proved.clauses))
     }
 
     /// The verdict of [`Engine::None`].
     pub(super) fn verdict(&self, source: &Program, observer: &mut dyn FnMut(Event)) -> Verdict {
-        let mut program = source.clone();
-        program.separate_entries();
-        let mut diagnosis = Diagnosis::blank(source, &program);
+        let mut diagnosis = Diagnosis::blank(source);
         let reason = match self.check(&mut diagnosis, observer) {
-            Ok(Some(clauses)) => return safe(&program, Engine::None, Vec::new(), clauses),
+            Ok(Some(clauses)) => return safe(&diagnosis.program, Engine::None, Vec::new(), clauses),
             Ok(None) => Reason::NotInductive,
             Err(Error::Stopped) => Reason::Timeout,
             Err(error @ Error::Undecided) => Reason::Inconclusive(error.to_string()),

@@ -2,178 +2,162 @@
 //!
 //! A total is no variable of the program, but a function of the state, so it changes no run. It is
 //! the sum over the tracked threads plus, for each location, a *rest*: the sum over the other threads
-//! there. A rest is an unknown function of what else the summand mentions. All that is assumed of it
-//! is true of any finite sum:
+//! there. A rest is an unknown function of all else that the summand mentions. A bound variable can be
+//! no argument of it, so a total is written out only once the quantifiers around it are gone.
 //!
-//! - a rest that counts threads is not negative, and no larger than the number of all threads there;
+//! All that is assumed of a rest is true of any finite sum:
+//!
+//! - one that counts threads is not negative, and no larger than the number of all threads there;
+//! - any other is 0 if there is no thread;
 //! - if the rests of a total add up to more than 0, some untracked thread has a summand above 0, and
 //!   likewise below. That thread is the total's witness.
 
 use rustc_hash::FxHashMap;
-use sleepify_logic::{Name, Op, Scope, Sort, Substitution, Term, Var};
-use sleepify_program::{LocationId, StepId, ThreadId, ThreadKind, in_slot};
+use sleepify_logic::{Name, Op, Sort, Substitution, Term, Var};
+use sleepify_program::{LocationId, ThreadId};
 
-use super::Induction;
-use crate::{Kind, Kinds};
+use super::assumptions::{Result, check_total, require};
+use super::slots::{Slots, for_slot};
+use super::{binders, helpers};
 
-/// What a rest sums: the procedure, the location, and the summand there, with numbered parameters.
-type Meaning = (ThreadId, LocationId, Term);
+/// The sum of a term over the untracked threads of a procedure at one location.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct Rest {
+    thread: ThreadId,
+    at: LocationId,
+    summand: Term,
+}
+
+/// How a rest relates to the number of untracked threads at its location.
+#[derive(Clone, Copy)]
+enum Bound {
+    Count { threads: Term },
+    Sum { threads: Term },
+}
 
 /// The rests that formulas have mentioned.
 #[derive(Default)]
-pub(super) struct Rests {
-    names: FxHashMap<Meaning, Name>,
-    /// For each rest that counts threads, the number of all untracked threads at its location.
-    counts: FxHashMap<Name, Term>,
+pub(super) struct Totals {
+    /// By the rest with numbered parameters.
+    functions: FxHashMap<Rest, Name>,
+    bounds: FxHashMap<Name, Bound>,
 }
 
-fn parameter(number: usize, sort: Sort) -> Var {
-    Var::new(&format!("parameter {number}"), sort, Scope::SCRATCH)
-}
+impl Rest {
+    /// The free variables of the summand that are not the summed thread's.
+    fn arguments(self) -> Vec<Var> {
+        self.summand.vars().into_iter().filter(|var| !var.is_local() || !var.is_own()).collect()
+    }
 
-/// The free variables of a summand that are not the summed thread's.
-fn parameters(summand: Term) -> Vec<Var> {
-    summand.vars().into_iter().filter(|var| !var.is_local() || !var.is_own()).collect()
-}
+    /// What it has in common with the rests that differ only in their arguments.
+    fn with_numbered_parameters(self) -> Self {
+        let numbered = |(position, var): (usize, Var)| (var, helpers::parameter(position, var.sort()).term());
+        let renaming: Substitution = self.arguments().into_iter().enumerate().map(numbered).collect();
+        Self { summand: self.summand.substitute(&renaming), ..self }
+    }
 
-/// If `total` depends on one variable, apart from maps, it with [`parameter`] 0 for that,
-/// and the parameter's kind. Otherwise `total` itself.
-pub(super) fn pattern(total: Term, kinds: &Kinds) -> (Term, Option<Kind>) {
-    let (shared, own): (Vec<Var>, Vec<Var>) =
-        total.vars().into_iter().filter(|var| !var.sort().is_map()).partition(|var| var.is_global());
-    let varying = if own.is_empty() { shared } else { own };
-    match varying[..] {
-        [var] if let Some(&kind) = kinds.of_quantified(var, total).first() => {
-            (total.replace(var.term(), parameter(0, var.sort()).term()), Some(kind))
+    fn applied(self, function: Name) -> Term {
+        Term::apply(Op::Apply(function), self.arguments().into_iter().map(Var::term).collect(), Sort::Int)
+    }
+
+    /// Whether each thread adds 0 or 1.
+    fn is_count(self) -> bool {
+        let is_bit = |term: Term| term == Term::int(0) || term == Term::int(1);
+        match (self.summand.op(), self.summand.args()) {
+            (Op::Ite, &[_, then, otherwise]) => is_bit(then) && is_bit(otherwise),
+            _ => is_bit(self.summand),
         }
-        _ => (total, None),
     }
 }
 
-impl Rests {
-    fn rest(&mut self, (thread, at, summand): Meaning, is_new_allowed: bool) -> Term {
-        let (vars, one) = (parameters(summand), Term::int(1));
-        let numbered =
-            vars.iter().enumerate().map(|(number, &var)| (var, parameter(number, var.sort()).term()));
-        let meaning = (thread, at, summand.substitute(&numbered.collect()));
-        if summand == Term::int(0) || !is_new_allowed && !self.names.contains_key(&meaning) {
-            return Term::int(0);
-        }
-        // No function of a program has a blank in its name.
-        let unused = Name::new(&format!("rest {}", self.names.len()));
-        let name = *self.names.entry(meaning).or_insert(unused);
-        let rest = Term::apply(Op::Apply(name), vars.into_iter().map(Var::term).collect(), Sort::Int);
-        let is_bit = |arm: &Term| [Term::int(0), one].contains(arm);
-        if summand == one {
-            self.counts.insert(name, rest);
-        } else if name == unused && *summand.op() == Op::Ite && summand.args()[1..].iter().all(is_bit) {
-            let all = self.rest((thread, at, one), true);
-            self.counts.insert(name, all);
-        }
-        rest
-    }
-
-    /// The bounds of each count in `formula`.
-    pub(super) fn bounds(&self, formula: Term) -> Term {
-        let mut bounds = Vec::new();
-        formula.visit(&mut |part| {
-            if let Op::Apply(name) = part.op()
-                && let Some(&all) = self.counts.get(name)
-            {
-                bounds.push(Term::int(0).at_most(part) & part.at_most(all));
-            }
-            !self.counts.is_empty() && !matches!(part.op(), Op::Forall(_))
-        });
-        Term::all(bounds)
-    }
+/// The sum of `summand` over the tracked threads.
+fn tracked_part(thread: ThreadId, summand: Term, slots: &Slots) -> Term {
+    let share = |slot: usize| slots.is_filled(slot).ite(for_slot(summand, slot), Term::int(0));
+    Term::sum(slots.tracked(thread).map(share))
 }
 
-/// What the thread in `slot` adds.
-fn share(summand: Term, slot: usize) -> Term {
-    summand.rename(|var| if var.is_own() { in_slot(var, slot) } else { var })
+/// The rests of a total. A single thread is tracked, so it leaves none.
+fn rests(thread: ThreadId, summand: Term, slots: &Slots) -> Vec<Rest> {
+    if !slots.is_template(thread) {
+        return Vec::new();
+    }
+    let rest =
+        |at: LocationId| Rest { thread, at, summand: summand.replace(thread.location().term(), at.term()) };
+    let rests = slots.program[thread].reachable().into_iter().map(rest);
+    rests.filter(|rest| rest.summand != Term::int(0)).collect()
 }
 
-impl Induction<'_> {
-    /// The totals that get a witness.
-    pub(super) fn witnessed_totals(&self) -> Vec<Term> {
-        let mut totals = Vec::new();
-        for &(total, kind) in &self.extent.totals {
-            match kind {
-                Some(kind) => {
-                    let at = |index: Term| total.replace(parameter(0, index.sort()).term(), index);
-                    totals.extend(self.generic_indices(kind).into_iter().map(at));
-                }
-                None if !total.mentions(|var| !var.is_global()) => totals.push(total),
-                None => {}
-            }
+impl Totals {
+    /// The term for `rest`, with a new function if there is none for it yet.
+    fn intern(&mut self, rest: Rest) -> Term {
+        let key = rest.with_numbered_parameters();
+        if let Some(&function) = self.functions.get(&key) {
+            return rest.applied(function);
         }
-        totals
+        let function = helpers::rest_function(self.functions.len());
+        self.functions.insert(key, function);
+        let threads = self.intern(Rest { summand: Term::int(1), ..rest });
+        self.bounds.insert(
+            function,
+            if rest.is_count() { Bound::Count { threads } } else { Bound::Sum { threads } },
+        );
+        rest.applied(function)
     }
 
-    /// The sum over the untracked threads.
-    fn untracked(&self, thread: ThreadId, summand: Term, is_new_allowed: bool) -> Term {
-        if self.program[thread].kind == ThreadKind::Single {
-            return Term::int(0);
-        }
-        let mut rests = self.rests.borrow_mut();
-        let mut at_location = |at: LocationId| {
-            rests.rest((thread, at, summand.replace(thread.location().term(), at.term())), is_new_allowed)
-        };
-        Term::sum(self.program[thread].reachable().into_iter().map(&mut at_location))
+    /// The sum of `summand` over the untracked threads.
+    fn untracked_part(&mut self, thread: ThreadId, summand: Term, slots: &Slots) -> Result<Term> {
+        require(binders::is_closed(summand), "a total that depends on a bound variable")?;
+        let rests = rests(thread, summand, slots);
+        Ok(Term::sum(rests.into_iter().map(|rest| self.intern(rest))))
     }
 
-    /// `term`, in which no quantifier binds a variable of a total, with each total written out.
-    pub(super) fn without_totals(&self, term: Term, is_new_allowed: bool) -> Term {
+    /// `formula` with each total written out.
+    pub(super) fn eliminate(&mut self, formula: Term, slots: &Slots) -> Result<Term> {
+        let mut sums = FxHashMap::default();
+        for total in formula.totals() {
+            let (thread, summand) = check_total(total, slots.program)?;
+            let untracked = self.untracked_part(thread, summand, slots)?;
+            sums.insert(total, tracked_part(thread, summand, slots) + untracked);
+        }
+        Ok(if sums.is_empty() { formula } else { formula.rewrite(&mut |part| sums.get(&part).copied()) })
+    }
+
+    /// `term` with each total written out, but for the rests that no formula has mentioned. This is for
+    /// reading a model, which has no value for those. No verdict depends on it.
+    pub(super) fn known_parts(&self, term: Term, slots: &Slots) -> Term {
+        let known = |rest: Rest| Some(rest.applied(*self.functions.get(&rest.with_numbered_parameters())?));
         term.rewrite(&mut |part| {
             let (thread, summand) = ThreadId::of_total(part)?;
-            let tracked =
-                self.tracked(thread).map(|slot| self.is_filled(slot).ite(share(summand, slot), Term::int(0)));
-            Some(Term::sum(tracked) + self.untracked(thread, summand, is_new_allowed))
+            let rests = rests(thread, summand, slots).into_iter().filter_map(known);
+            Some(tracked_part(thread, summand, slots) + Term::sum(rests))
         })
     }
 
-    /// That `slot` holds the witness of `total`, and is empty if none is needed.
-    pub(super) fn contribution(&self, slot: usize, total: Term) -> Term {
-        let Some((thread, summand)) = ThreadId::of_total(total) else { return Term::bool(true) };
-        let (rest, own, zero) = (self.untracked(thread, summand, true), share(summand, slot), Term::int(0));
-        Term::all([
-            self.is_filled(slot).equals(!rest.equals(zero)),
-            zero.less(rest).implies(zero.less(own)),
-            rest.less(zero).implies(own.less(zero)),
-        ])
+    /// That `slot` holds the witness of the total of `summand`, and is empty if none is needed.
+    pub(super) fn contribution(&mut self, slot: usize, summand: Term, slots: &Slots) -> Result<Term> {
+        let untracked = self.untracked_part(slots.all()[slot].thread, summand, slots)?;
+        let share = for_slot(summand, slot);
+        let zero = Term::int(0);
+        Ok(Term::all([
+            slots.is_filled(slot).equals(!untracked.equals(zero)),
+            zero.less(untracked).implies(zero.less(share)),
+            untracked.less(zero).implies(share.less(zero)),
+        ]))
     }
 
-    /// The value of `total` after a step with these `updates`, which the thread in slot `mover` takes.
-    ///
-    /// A changed parameter gets a new name, so that the rests stay the same functions. The other threads'
-    /// summands change only by synchronous statements, and the mover's is then put right.
-    pub(super) fn total_after(
-        &self,
-        total: Term,
-        mover: usize,
-        step: StepId,
-        updates: &Substitution,
-        definitions: &mut Substitution,
-    ) -> Option<Term> {
-        let (thread, summand) = ThreadId::of_total(total)?;
-        let mut renamed = Substitution::new();
-        for (&var, &value) in updates.iter().filter(|(var, _)| total.mentions(|read| read == **var)) {
-            let new = self.fresh(var.sort(), Scope::SCRATCH);
-            definitions.insert(new, value);
-            renamed.insert(var, new.term());
-        }
-        let (summand, running) = (summand.substitute(&renamed), self.slots[mover].thread);
-        let mut broadcast = Substitution::new();
-        for (var, value) in
-            self.program[running][step].action.updates.iter().filter(|(var, _)| var.is_other())
-        {
-            let seen = value.rename(|var| if var.is_other() { var.own() } else { in_slot(var, mover) });
-            broadcast.insert(var.own(), seen);
-        }
-        let for_others = summand.substitute(&broadcast);
-        if running != thread {
-            return Some(thread.total(for_others));
-        }
-        Some(thread.total(for_others) - share(for_others, mover) + share(summand, mover).substitute(updates))
+    /// The bounds of each rest in `formula`, which has no quantifier.
+    pub(super) fn facts(&self, formula: Term) -> Term {
+        let zero = Term::int(0);
+        let mut facts = Vec::new();
+        formula.visit(&mut |part| {
+            if let Op::Apply(function) = part.op() {
+                facts.extend(self.bounds.get(function).map(|bound| match *bound {
+                    Bound::Count { threads } => zero.at_most(part) & part.at_most(threads),
+                    Bound::Sum { threads } => zero.less(threads) | part.equals(zero),
+                }));
+            }
+            !self.bounds.is_empty()
+        });
+        Term::all(facts)
     }
 }
