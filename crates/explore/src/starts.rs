@@ -1,6 +1,6 @@
 //! Varied initial states.
 //!
-//! What the initial condition fixes is set, what it leaves alone is drawn at random, and for the
+//! What the initial condition fixes or equates is set, what it leaves alone is drawn at random, and for the
 //! rest a solver gives a few models, each as close to random small values as it can. In those
 //! queries a `forall` ranges over a few small integers only.
 
@@ -37,6 +37,8 @@ struct Entry {
 pub(crate) struct Starts {
     /// The variables that the initial condition fixes, with locals in no slot.
     fixed: Vec<(Var, Code)>,
+    /// The maps that it equates with a term. A term reads only earlier ones.
+    derived: Vec<(Var, Code)>,
     /// The threads that models speak of, by slot.
     slots: Vec<ThreadId>,
     /// The maps and functions that a quantifier constrains, so that other cells are not known.
@@ -72,6 +74,16 @@ fn opening(program: &Program, thread: &Thread) -> Term {
     let changed: BTreeSet<Var> = steps.flat_map(|step| step.action.updates.keys()).copied().collect();
     let is_about_the_start = |part: &Term| !part.mentions(|var| var.is_choice() || changed.contains(&var));
     Term::all(action.guard.conjuncts().into_iter().filter(is_about_the_start))
+}
+
+/// A map and its value, if `fact` says what that is: `copy == live`, or `f == all(0)[3 := 17]`.
+fn map_definition(fact: Term, machine: &Machine) -> Option<(Var, Term, Code)> {
+    let (Op::Eq, &[a, b]) = (fact.op(), fact.args()) else { return None };
+    [(a, b), (b, a)].into_iter().find_map(|(map, value)| {
+        let var = map.as_var().filter(|var| var.sort().is_map())?;
+        let is_circular = value.mentions(|read| read == var || read.is_local() && !var.is_local());
+        Some((var, value, machine.compile(value, &[]).filter(|_| !is_circular)?))
+    })
 }
 
 /// One term for each map or function, whatever it is applied to.
@@ -137,7 +149,15 @@ impl Starts {
         }
         let fixed =
             fixed.into_iter().filter_map(|(var, value)| Some((var, machine.compile(value, &[])?))).collect();
-        let mut starts = Self { fixed, slots, quantified: BTreeSet::new(), models: Vec::new() };
+        let mut derived = Vec::new();
+        while let Some((var, value, code)) =
+            (required & wished).conjuncts().into_iter().find_map(|fact| map_definition(fact, machine))
+        {
+            required = required.replace(var.term(), value);
+            wished = wished.replace(var.term(), value);
+            derived.insert(0, (var, code));
+        }
+        let mut starts = Self { fixed, derived, slots, quantified: BTreeSet::new(), models: Vec::new() };
         if (required & wished).is_true() {
             starts.models.push(Vec::new());
             return Ok(starts);
@@ -268,6 +288,14 @@ impl Starts {
                 if owner.map_or(who == 0, |owner| owner == slot) && !is_id {
                     machine.set_cell(&mut state, who, *root, (indices, *value), maps);
                 }
+            }
+        }
+        for (var, value) in &self.derived {
+            let is_theirs =
+                |who: &usize| ThreadId::owning(*var).map_or(*who == 0, |owner| owner == threads[*who]);
+            for who in (0..threads.len()).filter(is_theirs) {
+                let value = value.eval(&mut Env::new(&state, &[who], &mut Vec::new(), maps))?;
+                machine.set(&mut state, who, *var, value);
             }
         }
         Some(state)

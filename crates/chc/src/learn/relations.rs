@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use sleepify_explore::{Code, Env, Samples, Word};
+use sleepify_explore::{Code, Env, Machine, Samples, Word, always_live};
 use sleepify_logic::{Op, Sort, Term, Var};
 use sleepify_program::{LocationId, Program, ThreadId, ThreadKind, cells, in_slot};
 use sleepify_proof::{Kinds, live_locals};
@@ -86,6 +86,41 @@ fn counts(program: &Program) -> Vec<Column> {
     plain
 }
 
+/// The counts and sums that the program's invariants have, if those depend on the state alone.
+fn stated_totals(program: &Program, machine: &Machine) -> Vec<Column> {
+    let totals: BTreeSet<Term> =
+        program.invariant_lemmas().flat_map(|lemma| lemma.formula.totals()).collect();
+    let has_a_value =
+        |&total: &Term| !total.mentions(|var| !var.is_global()) && machine.compile(total, &[]).is_some();
+    totals.into_iter().filter(has_a_value).map(Column::Other).collect()
+}
+
+/// For each Boolean local that matters at the entry, which [`counts`] leaves out, the threads that have
+/// it set, and those that have it cleared.
+fn flag_counts(program: &Program) -> Vec<Column> {
+    let mut columns = Vec::new();
+    let exposed = program.exposed_locals();
+    let always = always_live(program);
+    for id in program.thread_ids().filter(|&id| program[id].kind == ThreadKind::Template) {
+        let thread = &program[id];
+        let live = live_locals(thread, &always);
+        let is_flag = |local: &&Var| {
+            let is_written = thread.steps.iter().any(|step| step.action.updates.contains_key(local));
+            local.sort() == Sort::Bool && is_written && !exposed.contains(local)
+        };
+        for flag in
+            thread.locals.iter().filter(is_flag).filter(|flag| live[LocationId::ENTRY.0].contains(flag))
+        {
+            let locations: Vec<LocationId> =
+                thread.location_ids().filter(|at| live[at.0].contains(flag)).collect();
+            let matters = if locations.len() == live.len() { Term::bool(true) } else { id.is_at(&locations) };
+            let count = |value: bool| id.total((matters & flag.term().has_value(value)).indicator());
+            columns.extend([true, false].map(|value| Column::Other(count(value))));
+        }
+    }
+    columns
+}
+
 /// The sum of `equation`, with the counts that have one factor as one total.
 fn sum(equation: &Equation, columns: &[Column]) -> Term {
     let (mut counted, mut parts) = (BTreeMap::<(ThreadId, i128), Vec<(LocationId, Term)>>::new(), Vec::new());
@@ -152,7 +187,7 @@ struct Columns {
 }
 
 impl Columns {
-    fn new(program: &Program, kinds: &Kinds, may_count: bool) -> Self {
+    fn new(program: &Program, kinds: &Kinds, machine: &Machine, may_count: bool) -> Self {
         let is_written = |var: &Var| program.steps().any(|step| step.action.updates.contains_key(var));
         let integers =
             program.shared().filter(|var| var.sort() == Sort::Int && kinds.of(var.term()).is_some());
@@ -166,7 +201,8 @@ impl Columns {
                 .map(Column::Other)
                 .collect(),
             totals: if may_count && has_threads {
-                [counts(program), sums(program)].concat()
+                [stated_totals(program, machine), counts(program), sums(program), flag_counts(program)]
+                    .concat()
             } else {
                 Vec::new()
             },
@@ -265,7 +301,7 @@ pub(super) fn from_samples(
     may_count: bool,
     samples: &mut Samples,
 ) -> Vec<Quantity> {
-    let columns = Columns::new(program, kinds, may_count);
+    let columns = Columns::new(program, kinds, &samples.machine, may_count);
     let rows: Vec<Row> = (0..samples.states.len().min(MAX_ROWS)).map(|number| (number, 0)).collect();
     let mut equations: Vec<(Term, Option<ThreadId>)> =
         columns.everywhere(&rows, samples).into_iter().map(|term| (term, None)).collect();
