@@ -129,6 +129,11 @@ impl Explanation {
         Self { claims: diagnosis.claims.iter().map(claim).collect(), lemmas }
     }
 
+    /// Whether a table shows that the claims are not inductive together.
+    pub fn has_first_cause(&self) -> bool {
+        self.claims.iter().any(|claim| claim.table.is_some() && !claim.rests_on_others)
+    }
+
     pub fn text(&self) -> String {
         let mut text = "\n".to_owned();
         for Claim { line, text: statement, is_proved, .. } in &self.claims {
@@ -136,7 +141,7 @@ impl Explanation {
                 &format!("  {:6}  line {line}: {statement}\n", if *is_proved { "proved" } else { "open" });
         }
         // A claim that only lacks the support of another has nothing to add to that one's table.
-        let has_first_cause = self.claims.iter().any(|claim| claim.table.is_some() && !claim.rests_on_others);
+        let has_first_cause = self.has_first_cause();
         let shown = self.claims.iter().filter(|claim| !(has_first_cause && claim.rests_on_others));
         for (claim, table) in shown.filter_map(|claim| Some((claim, claim.table.as_ref()?))).take(MAX_TABLES)
         {

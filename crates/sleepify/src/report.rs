@@ -27,7 +27,7 @@ pub struct Report {
 }
 
 /// The word for JSON, what happened, and what to try.
-fn explain(reason: &Reason) -> (&'static str, String, &'static str) {
+fn explain(reason: &Reason, explanation: Option<&Explanation>) -> (&'static str, String, &'static str) {
     match reason {
         Reason::NoInvariant(widths) => (
             "no-invariant",
@@ -36,6 +36,11 @@ fn explain(reason: &Reason) -> (&'static str, String, &'static str) {
                 widths.iter().map(usize::to_string).collect::<Vec<_>>().join(" or ")
             ),
             "an `invariant` that states a fact the proof needs, a larger --width, or another --order",
+        ),
+        Reason::NotInductive if !explanation.is_some_and(Explanation::has_first_cause) => (
+            "not-inductive",
+            "the assertions and invariants were not shown to be inductive together".to_owned(),
+            "an `invariant` that states the instance or the arithmetic that the proof needs; or drop `--engine none`",
         ),
         Reason::NotInductive => (
             "not-inductive",
@@ -90,7 +95,7 @@ impl Report {
                 )
             }
             Finding::Unknown(reason, explanation) => {
-                let (_, what, advice) = explain(reason);
+                let (_, what, advice) = explain(reason, explanation.as_ref());
                 let details = explanation.as_ref().map(Explanation::text).unwrap_or_default();
                 (format!("unknown: {what}"), format!("{details}  try: {advice}\n"))
             }
@@ -134,7 +139,7 @@ impl Report {
                 )
             }
             Finding::Unknown(reason, explanation) => {
-                let (word, what, advice) = explain(reason);
+                let (word, what, advice) = explain(reason, explanation.as_ref());
                 let [claims, lemmas] = explanation.as_ref().map(Explanation::json).unwrap_or_default();
                 (
                     "unknown",

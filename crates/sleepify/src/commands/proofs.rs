@@ -96,7 +96,8 @@ pub fn state(
     Ok(Some(text).filter(|_| args.invariant))
 }
 
-/// The invariant of the program that the search had, with its locations as numbers.
+/// The invariant of the program that the search had, with its locations as numbers. It need not hold of
+/// the file, so all of it is a comment.
 fn as_found(Proof { encoding, invariant, lemmas, .. }: &Proof, names: &SourceNames, input: &Input) -> String {
     let program = encoding.program();
     let text = match lemmas {
@@ -108,7 +109,11 @@ fn as_found(Proof { encoding, invariant, lemmas, .. }: &Proof, names: &SourceNam
             sleepify_export::invariant_text(program, encoding.reduction(), invariant, &input.source, names)
         }
     };
-    format!("// Of the program with its steps merged, not of the file as it is written.\n{text}")
+    let heading = [
+        "No invariants of the file as it is written were found in time. This is the proof of the program",
+        "that the search had, whose steps may be merged or reordered. It need not hold of the file.",
+    ];
+    heading.into_iter().chain(text.lines()).map(|line| format!("// {line}\n")).collect()
 }
 
 /// Writes the certificate if it is asked for.
