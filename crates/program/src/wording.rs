@@ -242,7 +242,10 @@ fn only_location(term: Term) -> Option<Var> {
     let vars = term.vars();
     let var =
         *vars.first().filter(|_| vars.len() == 1 && term.sort() == Sort::Bool && term.totals().is_empty())?;
-    let is_plain = !term.contains(|part| matches!(part.op(), Op::Apply(_) | Op::Forall(_)));
+    let is_plain = !term.contains(|part| match part.op() {
+        Op::Var(other) => *other != var,
+        op => matches!(op, Op::Apply(_) | Op::Forall(_)),
+    });
     (is_plain && ThreadId::owning(var)?.location() == var.own()).then_some(var)
 }
 
