@@ -148,3 +148,26 @@ pub fn certify(
     }
     Ok(())
 }
+
+#[cfg(test)]
+mod tests {
+    use std::path::Path;
+
+    use sleepify_chc::{Settings, Verdict, verify};
+    use sleepify_program::{Roles, lower};
+    use sleepify_smt::Z3;
+
+    use super::*;
+
+    #[test]
+    fn a_proof_that_is_not_restated_claims_nothing_of_the_file() {
+        let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../fixtures/counter.bpl");
+        let Ok(input) = Input::read(&path) else { panic!("{path:?} is missing") };
+        let (program, outline) = lower(&input.file, &Roles::default()).unwrap();
+        let verdict = verify(&program, &Settings::default(), &Z3::find().unwrap(), &mut |_| {}).unwrap();
+        let Verdict::Safe(proof) = verdict else { panic!("{verdict:?}") };
+        let text = as_found(&proof, &SourceNames::new(proof.encoding.program(), &outline), &input);
+        assert!(text.lines().count() > 2, "{text}");
+        assert!(sleepify_parser::parse(&text).unwrap().decls.is_empty(), "{text}");
+    }
+}
