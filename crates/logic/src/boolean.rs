@@ -67,10 +67,10 @@ impl Term {
     /// `forall vars :: body`. The variables must have scope [`crate::Scope::Bound`].
     pub fn forall(vars: Vec<Var>, body: Term) -> Self {
         if vars.is_empty() || body.is_literal() {
-            body
-        } else {
-            Self::raw(Op::Forall(vars), vec![body], Sort::Bool)
+            return body;
         }
+        let body = body.binding_none_of(&vars.iter().copied().collect());
+        Self::raw(Op::Forall(vars), vec![body], Sort::Bool)
     }
 
     /// The parts of a conjunction; none for `true`.

@@ -158,7 +158,9 @@ fn decide(atom: Term, facts: &[Term]) -> Option<bool> {
         return Some(sign);
     }
     let (direction, bound) = comparison(atom)?;
-    let (mut lows, mut highs, mut holes) = (Vec::new(), Vec::new(), Vec::new());
+    let mut lows = Vec::new();
+    let mut highs = Vec::new();
+    let mut holes = Vec::new();
     for (fact, sign) in known() {
         let Some((_, value)) = comparison(fact).filter(|(other, _)| *other == direction) else { continue };
         match (fact.op(), sign) {

@@ -12,11 +12,13 @@
 //! ```
 
 mod arithmetic;
+mod binders;
 mod bits;
 mod boolean;
 mod cases;
 mod linear;
 mod maps;
+mod numbers;
 mod quantifiers;
 mod sort;
 mod term;
@@ -26,9 +28,8 @@ mod value;
 mod var;
 
 pub use cases::{implicants, is_valid};
-pub use dashu_int::IBig as Integer;
-pub use dashu_ratio::RBig as Rational;
 pub use linear::{Linear, gcd};
+pub use numbers::{Integer, Rational};
 pub use sort::{Name, Sort};
 pub use term::{Op, Term};
 pub use traverse::Substitution;

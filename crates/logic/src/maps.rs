@@ -37,7 +37,8 @@ impl Term {
 
     fn with_functions(self) -> Term {
         self.rewrite(&mut |part| {
-            let (mut map, mut indices) = (part, Vec::new());
+            let mut map = part;
+            let mut indices = Vec::new();
             while let (Op::Select, [inner, own @ ..]) = (map.op(), map.args()) {
                 indices.splice(0..0, own.iter().copied());
                 map = *inner;

@@ -50,7 +50,8 @@ mod tests {
     fn only_existential_quantifiers_get_witnesses() {
         let [k, w] = [Scope::Bound(0), Scope::Global].map(|scope| Var::new("k", Sort::Int, scope));
         let positive = |var: Var| Term::int(0).less(var.term());
-        let (all, b) = (Term::forall(vec![k], positive(k)), Var::new("b", Sort::Bool, Scope::Global).term());
+        let all = Term::forall(vec![k], positive(k));
+        let b = Var::new("b", Sort::Bool, Scope::Global).term();
         assert_eq!(all.skolemize(&mut |_| w), all);
         assert_eq!((!all).skolemize(&mut |_| w), !positive(w));
         assert_eq!(all.ite(b, !b).skolemize(&mut |_| w), (all & b) | (!positive(w) & !b));

@@ -76,6 +76,8 @@ struct Node {
     sort: Sort,
     size: u32,
     depth: u32,
+    has_quantifier: bool,
+    has_bound_variable: bool,
 }
 
 /// An interned term in normal form. Constructors expect well-sorted arguments.
@@ -92,7 +94,18 @@ impl Term {
         let own = u32::try_from(1 + own / 64 * 64).unwrap_or(u32::MAX);
         let size = args.iter().fold(own, |sum, arg| sum.saturating_add(arg.0.size));
         let depth = 1 + args.iter().map(|arg| arg.0.depth).max().unwrap_or(0);
-        Self(Intern::new(Node { op, args: args.into(), sort, size, depth }))
+        let has_quantifier = matches!(op, Op::Forall(_)) || args.iter().any(|arg| arg.0.has_quantifier);
+        let has_bound_variable = matches!(&op, Op::Var(var) if matches!(var.scope(), Scope::Bound(_)))
+            || args.iter().any(|arg| arg.0.has_bound_variable);
+        Self(Intern::new(Node {
+            op,
+            args: args.into(),
+            sort,
+            size,
+            depth,
+            has_quantifier,
+            has_bound_variable,
+        }))
     }
 
     /// Applies `op` to `args` and normalises. `sort` is the sort of the result.
@@ -158,6 +171,16 @@ impl Term {
         self.0.depth as usize
     }
 
+    /// Whether some subterm is quantified.
+    pub fn has_quantifier(self) -> bool {
+        self.0.has_quantifier
+    }
+
+    /// Whether some variable in it has the scope [`Scope::Bound`].
+    pub(crate) fn has_bound_variable(self) -> bool {
+        self.0.has_bound_variable
+    }
+
     /// The value, if this is `true` or `false`.
     pub fn as_bool(self) -> Option<bool> {
         if let Op::Bool(value) = self.op() { Some(*value) } else { None }
@@ -189,6 +212,13 @@ impl Term {
     /// Whether this is a truth value, number or bit-vector constant.
     pub fn is_literal(self) -> bool {
         matches!(self.op(), Op::Bool(_) | Op::Int(_) | Op::Real(_) | Op::Bits(_))
+    }
+}
+
+impl Var {
+    /// The variable as a term.
+    pub fn term(self) -> Term {
+        Term::raw(Op::Var(self), Vec::new(), self.sort())
     }
 }
 

@@ -35,19 +35,29 @@ impl Term {
         result
     }
 
-    /// Replaces every occurrence of `from`.
+    /// Replaces every free occurrence of `from`. No quantifier captures a variable of `to`.
     pub fn replace(self, from: Term, to: Term) -> Term {
-        self.rewrite(&mut |part| (part == from).then_some(to))
+        self.clear_of([from, to]).rewrite(&mut |part| (part == from).then_some(to))
     }
 
-    /// Replaces variables by terms, all at once.
+    /// Replaces free variables by terms, all at once. No quantifier captures a variable of those terms.
     pub fn substitute(self, substitution: &Substitution) -> Term {
         if substitution.is_empty() {
             return self;
         }
-        self.rewrite(&mut |term| {
+        let involved = substitution.iter().flat_map(|(var, &value)| [var.term(), value]);
+        self.clear_of(involved).rewrite(&mut |term| {
             if let Op::Var(var) = term.op() { substitution.get(var).copied() } else { None }
         })
+    }
+
+    /// The same term, in which no quantifier binds a variable that is free in one of `others`.
+    fn clear_of(self, others: impl IntoIterator<Item = Term>) -> Term {
+        if !self.has_quantifier() {
+            return self;
+        }
+        let open = others.into_iter().filter(|other| other.has_bound_variable());
+        self.binding_none_of(&open.flat_map(Term::dangling).collect())
     }
 
     /// Replaces each free variable by another.
@@ -78,11 +88,6 @@ impl Term {
             !found
         });
         found
-    }
-
-    /// Whether some subterm is quantified.
-    pub fn has_quantifier(self) -> bool {
-        self.contains(|term| matches!(term.op(), Op::Forall(_)))
     }
 
     /// Whether some free variable passes `test`.

@@ -5,7 +5,7 @@ use std::fmt;
 
 use internment::Intern;
 
-use crate::{Name, Op, Sort, Term};
+use crate::{Name, Sort};
 
 /// What a variable belongs to. Equal names in different scopes are different variables.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord, Debug)]
@@ -17,7 +17,7 @@ pub enum Scope {
     Global,
     /// A value picked freely each time it is used; the number makes it unique.
     Choice(u32),
-    /// Bound by a quantifier; the number makes it unique, so substitution cannot capture it.
+    /// Bound by a quantifier; the number tells the uses of one name apart.
     Bound(u32),
 }
 
@@ -163,11 +163,6 @@ impl Var {
     /// Whether the scope is [`Scope::Choice`].
     pub fn is_choice(self) -> bool {
         matches!(self.scope(), Scope::Choice(_))
-    }
-
-    /// The variable as a term.
-    pub fn term(self) -> Term {
-        Term::raw(Op::Var(self), Vec::new(), self.sort())
     }
 }
 
