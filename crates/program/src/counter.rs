@@ -48,7 +48,8 @@ impl Program {
         for (id, thread) in
             self.thread_ids().zip(&mut self.threads).filter(|(_, thread)| thread.kind == ThreadKind::Template)
         {
-            let (entry, copy) = (thread[LocationId::ENTRY].clone(), LocationId(thread.locations.len()));
+            let entry = thread[LocationId::ENTRY].clone();
+            let copy = LocationId(thread.locations.len());
             if !entry.is_final && thread.steps.iter().any(|step| step.to == LocationId::ENTRY) {
                 for step in thread.steps.iter_mut().filter(|step| step.to == LocationId::ENTRY) {
                     step.to = copy;
@@ -67,7 +68,8 @@ impl Program {
     /// The counters of running threads that postconditions need, after [`Self::separate_entries`],
     /// and with `per_location` one for each location at which a thread can still matter.
     pub fn counters(&self, per_location: bool) -> Vec<Counter> {
-        let (mut names, mut counters) = (self.names.clone(), Vec::new());
+        let mut names = self.names.clone();
+        let mut counters = Vec::new();
         for id in self.thread_ids().filter(|&id| self[id].kind == ThreadKind::Template) {
             let thread = &self[id];
             let mut add = |name: String, locations: Vec<LocationId>, counts_running: bool| {

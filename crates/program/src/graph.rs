@@ -27,7 +27,8 @@ impl Thread {
     /// The reachable locations, in the order in which a depth-first search leaves them, reversed.
     /// A step that does not lead onward in this order closes a loop.
     pub fn forward_order(&self) -> Vec<LocationId> {
-        let (mut finished, mut seen) = (Vec::new(), vec![false; self.locations.len()]);
+        let mut finished = Vec::new();
+        let mut seen = vec![false; self.locations.len()];
         let mut stack = vec![(LocationId::ENTRY, 0)];
         seen[LocationId::ENTRY.0] = true;
         while let Some((at, next)) = stack.pop() {
@@ -46,7 +47,8 @@ impl Thread {
 
     /// The steps that close a loop.
     pub fn back_edges(&self) -> Vec<StepId> {
-        let (mut is_passed, mut closing) = (vec![false; self.locations.len()], Vec::new());
+        let mut is_passed = vec![false; self.locations.len()];
+        let mut closing = Vec::new();
         for at in self.forward_order() {
             is_passed[at.0] = true;
             closing.extend(self[at].steps.iter().filter(|&&step| is_passed[self[step].to.0]));
@@ -61,7 +63,8 @@ impl Thread {
             sources[self[step].to.0].push(from);
         }
         // Kosaraju's algorithm: going backward in this order finds one component at a time.
-        let (mut component, mut in_loop) = (vec![None; sources.len()], vec![false; sources.len()]);
+        let mut component = vec![None; sources.len()];
+        let mut in_loop = vec![false; sources.len()];
         let order = self.forward_order();
         let reachable: BTreeSet<LocationId> = order.iter().copied().collect();
         for root in order {

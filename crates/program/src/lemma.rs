@@ -3,15 +3,9 @@
 use std::collections::BTreeSet;
 
 use sleepify_logic::{Scope, Term, Var};
-
 use sleepify_parser::Span;
 
-use crate::{Assertion, LocationId, Program, ThreadId, in_slot, slot_of};
-
-/// `term` with the locals of slot `n` in slot `slots[n]`.
-pub fn in_slots(term: Term, slots: &[usize]) -> Term {
-    term.rename(|var| slot_of(var).and_then(|slot| slots.get(slot)).map_or(var, |&slot| in_slot(var, slot)))
-}
+use crate::{LocationId, ThreadId, in_slot, in_slots};
 
 /// A claim about any distinct threads of some procedures, for all values of its indices.
 ///
@@ -101,44 +95,5 @@ impl ThreadId {
             _ => Term::any(run.iter().map(|only| at.equals(only.term()))),
         };
         Term::any(locations.chunk_by(|a, b| a.0 + 1 == b.0).map(run))
-    }
-}
-
-impl Program {
-    /// The lemmas of all invariants.
-    pub fn invariant_lemmas(&self) -> impl Iterator<Item = &Lemma> {
-        self.invariants.iter().flat_map(|invariant| &invariant.lemmas)
-    }
-
-    /// All that has to hold in every reachable state: the assertions and the invariants, each with its source.
-    pub fn claims(&self) -> Vec<(Span, Lemma)> {
-        let mut claims: Vec<(Span, Lemma)> =
-            self.assertion_lemmas().into_iter().map(|(assertion, lemma)| (assertion.span, lemma)).collect();
-        for invariant in &self.invariants {
-            claims.extend(invariant.lemmas.iter().map(|lemma| (invariant.span, lemma.clone())));
-        }
-        claims
-    }
-
-    /// Each assertion, with the lemma that it holds wherever it is stated.
-    fn assertion_lemmas(&self) -> Vec<(Assertion, Lemma)> {
-        let mut lemmas = Vec::new();
-        for id in self.thread_ids() {
-            let mut stated: Vec<(Assertion, Vec<LocationId>)> = Vec::new();
-            for at in self[id].location_ids() {
-                for assertion in &self[id][at].assertions {
-                    match stated.iter_mut().find(|(known, _)| known == assertion) {
-                        Some((_, locations)) if locations.last() == Some(&at) => {}
-                        Some((_, locations)) => locations.push(at),
-                        None => stated.push((*assertion, vec![at])),
-                    }
-                }
-            }
-            for (assertion, locations) in stated {
-                let formula = id.is_at(&locations).implies(assertion.condition);
-                lemmas.push((assertion, Lemma::new(vec![id], formula.rename(|var| in_slot(var, 0)))));
-            }
-        }
-        lemmas
     }
 }

@@ -16,8 +16,11 @@
 mod action;
 mod ashcroft;
 mod cells;
+mod claims;
 mod counter;
+mod dialect;
 mod graph;
+mod ids;
 mod interpreter;
 mod lemma;
 mod lower;
@@ -26,21 +29,24 @@ mod names;
 pub mod outline;
 mod places;
 mod replay;
+mod slots;
+mod spellings;
 mod unparse;
 mod wording;
 
 pub use action::{Action, OTHER};
-pub use ashcroft::{Ashcroft, Place, View, in_slot, slot_of};
+pub use ashcroft::{Ashcroft, Place, View};
 pub use cells::{cells, path};
 pub use counter::Counter;
+pub use dialect::Dialect;
+pub use ids::{LocationId, StepId, ThreadId};
 pub use interpreter::{Interpreter, State, ThreadState};
-pub use lemma::{Invariant, Lemma, in_slots};
-pub use lower::{Dialect, Roles, lower, lower_in_dialect, names_lines};
-pub use model::{
-    Assertion, Function, Location, LocationId, Program, Step, StepId, StepKind, Thread, ThreadId, ThreadKind,
-};
+pub use lemma::{Invariant, Lemma};
+pub use lower::{Roles, lower, lower_in_dialect, lower_saved_proof, names_lines};
+pub use model::{Assertion, Function, Location, Program, Step, StepKind, Thread, ThreadKind};
 pub use names::Names;
 pub use places::Places;
 pub use replay::{Access, Failure, Move, Replay, Run, replay};
+pub use slots::{in_slot, in_slots, slot_of};
 pub use unparse::{Vocabulary, assignments, sort_text, term_text};
 pub use wording::{Wording, conjunction};

@@ -3,49 +3,10 @@
 use std::collections::BTreeSet;
 use std::ops::{Index, Range};
 
-use sleepify_logic::{Op, Scope, Sort, Term, Var};
+use sleepify_logic::{Op, Sort, Term, Var};
 use sleepify_parser::{Source, Span};
 
-use crate::{Action, Invariant, Names};
-
-/// A thread procedure, by its place in [`Program::threads`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct ThreadId(pub usize);
-
-/// A location, by its place in [`Thread::locations`]. This is the value of `pc` there.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct LocationId(pub usize);
-
-/// A step, by its place in [`Thread::steps`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct StepId(pub usize);
-
-impl ThreadId {
-    /// The scope of this procedure's locals.
-    pub fn scope(self) -> Scope {
-        Scope::Local(u32::try_from(self.0).unwrap_or(u32::MAX))
-    }
-
-    /// The number of a thread's location, as a local that no program can name.
-    pub fn location(self) -> Var {
-        Var::new("at location", Sort::Int, self.scope())
-    }
-
-    /// The procedure that `var` is a local of.
-    pub fn owning(var: Var) -> Option<Self> {
-        if let Scope::Local(owner) = var.scope() { Some(Self(owner as usize)) } else { None }
-    }
-}
-
-impl LocationId {
-    /// Where every thread starts.
-    pub const ENTRY: Self = Self(0);
-
-    /// The number as a term.
-    pub fn term(self) -> Term {
-        Term::int(self.0)
-    }
-}
+use crate::{Action, Invariant, LocationId, Names, StepId, ThreadId};
 
 /// A parameterized program.
 #[derive(Clone, Debug)]
@@ -224,6 +185,16 @@ impl Thread {
         sources
     }
 
+    /// The locals that start at 0, and that each step sets to the number of the location that it leads to.
+    pub(crate) fn location_counters(&self) -> impl Iterator<Item = Var> {
+        let starts = self.initial.conjuncts();
+        self.locals.iter().copied().filter(move |local| {
+            local.sort() == Sort::Int
+                && starts.contains(&local.term().equals(LocationId::ENTRY.term()))
+                && self.steps.iter().all(|step| step.action.updates.get(local) == Some(&step.to.term()))
+        })
+    }
+
     /// The assertions of all locations, then the postconditions.
     pub fn assertions(&self) -> impl Iterator<Item = &Assertion> {
         self.locations.iter().flat_map(|location| &location.assertions).chain(&self.postconditions)
@@ -318,13 +289,9 @@ impl Program {
 
     /// A local that always holds the number of its thread's location, as `pc` does in a template.
     pub fn location_variable(&self, id: ThreadId) -> Option<Var> {
-        let (thread, starts) = (&self[id], self[id].initial.conjuncts());
-        thread.locals.iter().copied().find(|local| {
-            local.sort() == Sort::Int
-                && starts.contains(&local.term().equals(LocationId::ENTRY.term()))
-                && thread.steps.iter().all(|step| step.action.updates.get(local) == Some(&step.to.term()))
-                && self.steps().all(|step| !step.action.updates.contains_key(&local.other()))
-        })
+        let is_private =
+            |local: &Var| self.steps().all(|step| !step.action.updates.contains_key(&local.other()));
+        self[id].location_counters().find(is_private)
     }
 
     /// The thread procedures, as in "worker (template), server (single)".

@@ -37,7 +37,8 @@ impl Names {
 
     fn next(&self, base: &str) -> (String, usize) {
         let base = unescaped(base);
-        let (mut name, mut number) = (base.to_owned(), self.used.get(base).copied().unwrap_or(0));
+        let mut name = base.to_owned();
+        let mut number = self.used.get(base).copied().unwrap_or(0);
         while self.used.contains_key(&name) || is_reserved(&name) {
             number += 1;
             name = format!("{base}_{number}");

@@ -5,8 +5,7 @@ use std::collections::BTreeMap;
 use sleepify_logic::{Term, Var};
 use sleepify_parser::{Diagnostic, Span};
 
-pub use crate::lower::InvariantOutline;
-use crate::{Assertion, Dialect, Places, StepId};
+use crate::{Assertion, Dialect, LocationId, Places, StepId, ThreadId};
 
 /// The link between a program and the file it was lowered from.
 #[derive(Clone, Debug)]
@@ -28,7 +27,7 @@ pub struct Outline {
     pub inferred: bool,
     /// Whether the file divides integers with `/` and `%`.
     pub slash_division: bool,
-    /// The dialect, if the other would give the file another meaning and this one is known to be meant.
+    /// The dialect that a template has to state: the one that the file states, or that decides what its `/` means.
     pub dialect: Option<Dialect>,
     /// Whether `modifies` clauses are required. They are not in a file that has globals and no such clause.
     pub has_modifies: bool,
@@ -36,6 +35,26 @@ pub struct Outline {
     pub void: Vec<Span>,
     /// What the file says to no effect, or may mean otherwise.
     pub warnings: Vec<Diagnostic>,
+    /// The invariants at the end of the file, if they are read as a proof that release 0.2 saved.
+    pub saved_proof: Option<Span>,
+}
+
+impl Outline {
+    /// What to tell the user about a [`Self::saved_proof`].
+    pub fn saved_proof_warning(proof: Span) -> Diagnostic {
+        Diagnostic::at(proof, "these invariants fit only as a proof that release 0.2 saved, so they name places and threads as it did")
+            .help("`verify --annotate` writes them anew; if they are your own, put a comment right above them")
+    }
+}
+
+/// How an invariant names locations, for whoever has to carry it into another text.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct InvariantOutline {
+    /// The locations of each `at`, if it has only labels and speaks of no forked thread.
+    pub labelled: Option<Vec<(ThreadId, Vec<LocationId>)>>,
+    /// Each line number in it, with the offset of the statement, label or closing brace that it stands for.
+    pub lines: Vec<(Span, usize)>,
 }
 
 /// The structure of one thread procedure.

@@ -142,7 +142,8 @@ impl Machine {
             let mut rest = &indices[..];
             while let sleepify_logic::Sort::Map(sorts, _) = value.sort() {
                 let (own, later) = rest.split_at_checked(sorts.len())?;
-                (value, rest) = (value.select(own), later);
+                value = value.select(own);
+                rest = later;
             }
             Some(Access { map, indices: indices.iter().copied().map(now).collect(), value: now(value) })
         };
@@ -172,7 +173,9 @@ pub fn replay(program: &Program, run: &Run) -> Option<Replay> {
     let mut machine = Machine { shared: Substitution::new(), locals: Vec::new(), unknowns: 0 };
     machine.shared = machine.complete(program.shared(), &run.shared);
     let mut initial: Vec<_> = program.shared().map(|var| (None, var, machine.shared[&var])).collect();
-    let (mut conditions, mut ids, no_choices) = (Vec::new(), Vec::new(), Substitution::new());
+    let mut conditions = Vec::new();
+    let mut ids = Vec::new();
+    let no_choices = Substitution::new();
     for (who, (id, given)) in run.threads.iter().enumerate() {
         let locals = machine.complete(program[*id].locals.iter().copied(), given);
         initial.extend(program[*id].locals.iter().map(|var| (Some(who), *var, locals[var])));
@@ -185,7 +188,9 @@ pub fn replay(program: &Program, run: &Run) -> Option<Replay> {
         .extend(program.axioms.iter().chain([&program.initial]).map(|term| term.substitute(&machine.shared)));
 
     let mut threads: Vec<_> = run.threads.iter().map(|(id, _)| (*id, LocationId::ENTRY)).collect();
-    let (mut changes, mut reads, mut writes) = (Vec::new(), Vec::new(), Vec::new());
+    let mut changes = Vec::new();
+    let mut reads = Vec::new();
+    let mut writes = Vec::new();
     for &Move { who, step, ref choices } in &run.moves {
         let &(id, at) = threads.get(who)?;
         let step = &program[id][*program[id][at].steps.iter().find(|&&next| next == step)?];

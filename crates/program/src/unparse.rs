@@ -46,7 +46,8 @@ pub fn assignments(updates: &[(Var, Term)], vocabulary: &dyn Vocabulary) -> Vec<
         while let (Op::Store, [map, indices @ .., cell]) = (value.op(), value.args())
             && *map == target
         {
-            (target, value) = (target.select(indices), *cell);
+            target = target.select(indices);
+            value = *cell;
         }
         (term_text(target, vocabulary), term_text(value, vocabulary))
     };

@@ -1,31 +1,25 @@
 //! Lemmas as a user would write them after `invariant`.
 
 use std::cell::RefCell;
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use sleepify_logic::{Op, Scope, Sort, Term, Var};
-use sleepify_parser::{Source, Span};
+use sleepify_parser::Source;
 
 use crate::outline::Outline;
-use crate::places::Anchor;
+use crate::spellings::Spellings;
 use crate::{
     Lemma, LocationId, Names, Program, ThreadId, ThreadKind, Vocabulary, slot_of, sort_text, term_text,
 };
-
-/// Ranges are looked for among this many labels and lines at most.
-const MAX_ANCHORS: usize = 150;
-
-/// What follows the thread in an `at`, and the locations that this stands for.
-type Range = (String, Vec<LocationId>);
 
 /// Spells the lemmas of one program.
 pub struct Wording<'a> {
     program: &'a Program,
     names: &'a dyn Vocabulary,
-    /// For each procedure, the name of a thread's location number.
-    numbers: Vec<String>,
-    /// For each procedure, with labels and single places first.
-    ranges: Vec<Vec<Range>>,
+    /// For each procedure.
+    spellings: Vec<Spellings>,
+    /// Whether lemmas about threads need `{:lowered}`.
+    has_forks: bool,
 }
 
 /// The names in one lemma.
@@ -39,88 +33,29 @@ struct Speller<'a> {
     spelled: RefCell<BTreeMap<Var, String>>,
 }
 
-impl Program {
-    /// What an invariant calls the number of a thread's location.
-    pub(crate) fn location_name(&self, id: ThreadId) -> String {
-        let mut name = "pc".to_owned();
-        while self[id]
-            .locals
-            .iter()
-            .any(|&local| local.name() == name && self.location_variable(id) != Some(local))
-        {
-            name.push('_');
-        }
-        name
-    }
-}
-
-fn ranges(program: &Program, id: ThreadId, outline: &Outline, source: &Source) -> Vec<Range> {
-    let (thread, places, text) = (&program[id], &outline.threads[id.0].places, source.text());
-    let mut anchors: Vec<(String, Anchor)> =
-        places.labels.iter().map(|label| (label.name.clone(), Anchor::Label(label))).collect();
-    let offsets = thread.location_ids().flat_map(|at| places.offsets(thread, at));
-    let starts: BTreeSet<usize> =
-        offsets.filter_map(|offset| Some(text.get(..offset)?.rfind('\n').map_or(0, |at| at + 1))).collect();
-    for start in starts {
-        let end = text[start..].find('\n').map_or(text.len(), |length| start + length + 1);
-        anchors.push((source.line(Span::new(start, start)).to_string(), Anchor::Line(start..end)));
-    }
-    let mut ranges: Vec<Range> =
-        anchors.iter().map(|(name, anchor)| (name.clone(), places.at(thread, anchor))).collect();
-    anchors.truncate(MAX_ANCHORS);
-    for (first_name, first) in &anchors {
-        for (last_name, last) in
-            anchors.iter().filter(|(_, last)| first.offsets().start < last.offsets().start)
-        {
-            ranges.push((format!("{first_name}, {last_name}"), places.between(thread, first, last)));
-        }
-    }
-    ranges
-}
-
 impl<'a> Wording<'a> {
     /// Names locations by the labels and lines of `source`, where those tell them apart.
     pub fn new(program: &'a Program, outline: &Outline, source: &Source, names: &'a dyn Vocabulary) -> Self {
-        let numbers = program.thread_ids().map(|id| program.location_name(id)).collect();
-        let ranges = program.thread_ids().map(|id| ranges(program, id, outline, source)).collect();
-        Self { program, names, numbers, ranges }
+        let of_thread = |id: ThreadId| Spellings::new(program, id, &outline.threads[id.0].places, source);
+        let has_forks = outline.threads.iter().any(|thread| thread.forked);
+        Self { program, names, spellings: program.thread_ids().map(of_thread).collect(), has_forks }
     }
 
     /// Names locations by number only, with the local `numbers[n]` of procedure `n`.
     pub fn by_number(program: &'a Program, numbers: Vec<String>, names: &'a dyn Vocabulary) -> Self {
-        Self { program, names, ranges: vec![Vec::new(); numbers.len()], numbers }
+        Self {
+            program,
+            names,
+            spellings: numbers.into_iter().map(Spellings::by_number).collect(),
+            has_forks: false,
+        }
     }
 
-    /// Alternatives that together say that `thread` is at one of `wanted`, and at none of `unwanted`.
-    fn cover(
-        &self,
-        id: ThreadId,
-        thread: &str,
-        wanted: &[LocationId],
-        unwanted: &[LocationId],
-    ) -> Vec<String> {
-        let (mut open, mut parts) = (wanted.to_vec(), Vec::new());
-        let fitting: Vec<&Range> = self.ranges[id.0]
-            .iter()
-            .filter(|(_, range)| !range.iter().any(|at| unwanted.contains(at)))
-            .collect();
-        loop {
-            let gain = |range: &&&Range| range.1.iter().filter(|at| open.contains(at)).count();
-            let Some((text, range)) = fitting.iter().rev().max_by_key(gain).filter(|best| gain(best) > 0)
-            else {
-                break;
-            };
-            open.retain(|at| !range.contains(at));
-            parts.push(format!("at({thread}, {text})"));
-        }
-        let number = format!("{}@{thread}", self.numbers[id.0]);
-        for run in open.chunk_by(|a, b| a.0 + 1 == b.0) {
-            parts.push(match run {
-                [first, _, .., last] => format!("({} <= {number} && {number} <= {})", first.0, last.0),
-                _ => run.iter().map(|at| format!("{number} == {}", at.0)).collect::<Vec<_>>().join(" || "),
-            });
-        }
-        parts
+    /// The declaration that states `lemma`, on one line.
+    pub fn declaration(&self, lemma: &Lemma) -> String {
+        let is_about_threads = !lemma.threads.is_empty() || !lemma.formula.totals().is_empty();
+        let attribute = if self.has_forks && is_about_threads { "{:lowered} " } else { "" };
+        format!("invariant {attribute}{};", self.lemma(lemma))
     }
 
     /// `formula`, which is about the location `var` alone, as a name, and whether that is to be negated.
@@ -130,10 +65,10 @@ impl<'a> Wording<'a> {
         let (inside, outside): (Vec<LocationId>, Vec<LocationId>) =
             self.program[id].reachable().into_iter().partition(holds);
         let [plain, negated] = [(&inside, &outside), (&outside, &inside)].map(|(wanted, unwanted)| {
-            let parts = self.cover(id, thread, wanted, unwanted);
+            let parts = self.spellings[id.0].cover(thread, wanted, unwanted);
             match &parts[..] {
                 [] => "false".to_owned(),
-                [only] if only.ends_with(')') => only.clone(),
+                [only] if only.ends_with(')') && !only.contains("||") => only.clone(),
                 _ => format!("({})", parts.join(" || ")),
             }
         });
@@ -180,11 +115,14 @@ impl<'a> Wording<'a> {
 
     /// The condition that `lemma` states.
     pub fn lemma(&self, lemma: &Lemma) -> String {
-        let (speller, mut bound, mut premises) = (self.speller(&lemma.threads), Vec::new(), Vec::new());
+        let speller = self.speller(&lemma.threads);
+        let mut bound = Vec::new();
+        let mut premises = Vec::new();
         for (slot, &id) in
             lemma.threads.iter().enumerate().filter(|(_, id)| self.program[**id].kind == ThreadKind::Template)
         {
-            let (name, is_last) = (&speller.threads[slot], lemma.threads.get(slot + 1) != Some(&id));
+            let name = &speller.threads[slot];
+            let is_last = lemma.threads.get(slot + 1) != Some(&id);
             bound.push(if is_last { format!("{name}: {}", self.program[id].name) } else { name.clone() });
             let peers = (0..slot).filter(|&earlier| lemma.threads[earlier] == id);
             premises.extend(peers.map(|earlier| format!("{} != {name}", speller.threads[earlier])));
@@ -285,7 +223,7 @@ impl Vocabulary for Speller<'_> {
     fn var(&self, var: Var) -> String {
         match ThreadId::owning(var) {
             Some(id) if var.own() == id.location() => {
-                format!("{}@{}", self.wording.numbers[id.0], self.thread(var))
+                format!("{}@{}", self.wording.spellings[id.0].number, self.thread(var))
             }
             Some(_) => format!("{}@{}", self.wording.names.var(var.own()), self.thread(var)),
             None if var.scope() == PLACE => var.name().to_owned(),

@@ -5,10 +5,9 @@ use std::time::{Duration, Instant};
 use sleepify_chc::{Engine, Proof, Settings, Sleep, Verdict, verify};
 use sleepify_export::sequential;
 use sleepify_parser::Diagnostic;
-use sleepify_parser::ast::{Decl, DeclKind, File};
 use sleepify_printer::{Edits, wrap};
 use sleepify_program::outline::Outline;
-use sleepify_program::{Lemma, Program, Roles, Wording, conjunction, lower, lower_in_dialect};
+use sleepify_program::{Lemma, Program, Roles, Wording, lower, lower_in_dialect};
 use sleepify_rewrite::{Options, Order, ReadBack, Reduction, SourceNames, checked_template};
 use sleepify_smt::Z3;
 
@@ -64,9 +63,7 @@ pub struct Annotator<'a> {
 /// Each of `lemmas` as a declaration that starts a line.
 pub fn declarations(lemmas: &[Lemma], wording: &Wording) -> String {
     let declaration = |lemma: &Lemma| {
-        wrap(&format!("invariant {};", wording.lemma(lemma)), WIDTH, WIDTH - INDENT.len())
-            .join(&format!("\n{INDENT}"))
-            + "\n"
+        wrap(&wording.declaration(lemma), WIDTH, WIDTH - INDENT.len()).join(&format!("\n{INDENT}")) + "\n"
     };
     lemmas.iter().map(declaration).collect()
 }
@@ -227,31 +224,4 @@ impl Annotator<'_> {
         }
         Ok(None)
     }
-}
-
-/// `formatted`, which is `input` with other lines, with each invariant that names a line written anew.
-pub fn with_lines_renumbered(input: &Input, formatted: String) -> Result<String> {
-    let is_invariant = |decl: &&Decl| matches!(decl.kind, DeclKind::Invariant(_));
-    if !input.file.decls.iter().any(sleepify_program::names_lines) {
-        return Ok(formatted);
-    }
-    let (before, outline) = lower(&input.file, &Roles::default()).map_err(|error| input.failure(&error))?;
-    let output = input.derived(&formatted)?;
-    let others = File {
-        decls: output.file.decls.iter().filter(|decl| !is_invariant(decl)).cloned().collect(),
-        comments: Vec::new(),
-    };
-    let (after, places) =
-        lower(&others, &Roles::default()).map_err(|error| input.internal_error(&error.message))?;
-    let names = SourceNames::new(&before, &outline);
-    let (wording, mut edits) = (Wording::new(&after, &places, &output.source, &names), Edits::default());
-    for (decl, invariant) in output.file.decls.iter().filter(is_invariant).zip(&before.invariants) {
-        if sleepify_program::names_lines(decl) {
-            // It keeps its number of lines, so that no other moves.
-            let parts: Vec<String> = invariant.lemmas.iter().map(|lemma| wording.lemma(lemma)).collect();
-            let line_ends = "\n".repeat(decl.span.of(output.source.text()).matches('\n').count());
-            edits.replace(decl.span, format!("invariant {};{line_ends}", conjunction(&parts)));
-        }
-    }
-    Ok(edits.apply(&output.source))
 }

@@ -5,7 +5,7 @@ use std::io::Read;
 use std::path::Path;
 
 use sleepify_parser::ast::File;
-use sleepify_parser::{Diagnostic, MAX_FILE_BYTES, Source, parse};
+use sleepify_parser::{Diagnostic, MAX_FILE_BYTES, Source, Span, parse};
 use sleepify_program::outline::Outline;
 use sleepify_program::{Program, lower_in_dialect};
 
@@ -81,6 +81,15 @@ impl Input {
         let parsed = Source::decode(text.as_bytes()).and_then(|source| Ok((parse(source.text())?, source)));
         let (file, source) = parsed.map_err(|error| self.internal_error(&error.message))?;
         Ok(Self { name: self.name.clone(), source, file, file_read: None })
+    }
+
+    /// This file with `ending` in the place of all that follows the offset `at`. It keeps its encoding.
+    pub fn with_ending(&self, at: usize, ending: &str) -> Result<Self> {
+        let text = self.source.original(Span::new(0, at)) + &ending.replace('\n', self.source.line_end());
+        let parsed = Source::decode(&self.source.encode_exactly(&text))
+            .and_then(|source| Ok((parse(source.text())?, source)));
+        let (file, source) = parsed.map_err(|error| self.internal_error(&error.message))?;
+        Ok(Self { name: self.name.clone(), source, file, file_read: self.file_read.clone() })
     }
 
     pub fn internal_error(&self, what: &str) -> Failure {

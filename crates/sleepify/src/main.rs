@@ -9,6 +9,7 @@ mod diagnosis;
 mod failure;
 mod input;
 mod memory;
+mod migrate;
 mod output;
 mod overwrite;
 mod progress;

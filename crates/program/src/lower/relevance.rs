@@ -11,7 +11,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use sleepify_logic::{Name, Op, Sort, Term, Var};
 use sleepify_parser::Diagnostic;
 
-use super::Result;
+use super::errors::Result;
 use crate::Program;
 
 /// Distinctness takes a formula for each pair.
@@ -32,6 +32,10 @@ struct Footprint {
     types: BTreeSet<Sort>,
     /// Those that may have only so many members if the formulas hold.
     bounded: BTreeSet<Sort>,
+    /// Those that a quantifier ranges over.
+    quantified: BTreeSet<Sort>,
+    /// Those whose members are compared, as a store does with its index.
+    compared: BTreeSet<Sort>,
 }
 
 fn uninterpreted(sort: Sort) -> impl Iterator<Item = Sort> {
@@ -40,8 +44,7 @@ fn uninterpreted(sort: Sort) -> impl Iterator<Item = Sort> {
 
 impl Footprint {
     fn of(term: Term) -> Self {
-        let (mut footprint, mut quantified, mut compared) =
-            (Self::default(), BTreeSet::new(), BTreeSet::new());
+        let mut footprint = Self::default();
         term.visit(&mut |part| {
             footprint.symbols.extend(part.as_var().map(Symbol::Variable));
             footprint.types.extend(uninterpreted(part.sort()));
@@ -53,11 +56,14 @@ impl Footprint {
                 (Op::Eq, [side, _]) if side.sort().is_map() => {
                     footprint.bounded.extend(uninterpreted(side.sort()))
                 }
-                (Op::Eq | Op::Store, [side, ..]) => compared.extend(uninterpreted(side.sort())),
+                (Op::Eq | Op::Store, [side, ..]) => footprint.compared.extend(uninterpreted(side.sort())),
                 (Op::Forall(vars), _) => {
                     for var in vars {
-                        let sorts =
-                            if var.sort().is_map() { &mut footprint.bounded } else { &mut quantified };
+                        let sorts = if var.sort().is_map() {
+                            &mut footprint.bounded
+                        } else {
+                            &mut footprint.quantified
+                        };
                         sorts.extend(uninterpreted(var.sort()));
                     }
                 }
@@ -65,14 +71,22 @@ impl Footprint {
             }
             true
         });
-        footprint.bounded.extend(quantified.intersection(&compared));
+        footprint.note_bounds();
         footprint
+    }
+
+    /// A quantifier and a comparison can bound a type together, even if they stand in different steps.
+    fn note_bounds(&mut self) {
+        self.bounded.extend(self.quantified.intersection(&self.compared));
     }
 
     fn add(&mut self, other: &Self) {
         self.symbols.extend(&other.symbols);
         self.types.extend(&other.types);
         self.bounded.extend(&other.bounded);
+        self.quantified.extend(&other.quantified);
+        self.compared.extend(&other.compared);
+        self.note_bounds();
     }
 
     fn bears_on(&self, used: &Self) -> bool {
@@ -92,7 +106,7 @@ fn may_be_zero(divisor: Term) -> bool {
 
 /// Gives `program`, which has no axioms yet, those of `axioms` that can matter, and the
 /// distinctness of the `unique` constants. Drops the constants that nothing mentions.
-pub(super) fn add_axioms(program: &mut Program, axioms: &[Term], unique: &[Var]) -> Result<()> {
+pub(crate) fn add_axioms(program: &mut Program, axioms: &[Term], unique: &[Var]) -> Result<()> {
     let mut used = Footprint::default();
     for term in program.terms().into_iter().map(|(term, _)| term).collect::<BTreeSet<_>>() {
         used.add(&Footprint::of(term));

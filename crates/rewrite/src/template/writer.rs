@@ -46,7 +46,7 @@ pub(super) fn write(
         labels: Default::default(),
         placed: BTreeSet::new(),
         temporaries: Vec::new(),
-        generated: BTreeSet::new(),
+        generated: reduction.program().invariant_lemmas().flat_map(|lemma| lemma.reads()).collect(),
     };
     writer.declarations();
     let kept = writer.invariants(keep_labels);
@@ -70,7 +70,7 @@ pub(super) struct Writer<'a> {
     pub(super) placed: BTreeSet<LabelId>,
     /// Its new locals that hold arbitrary values.
     pub(super) temporaries: Vec<Var>,
-    /// The variables that generated code mentions.
+    /// The variables that generated code or an invariant mentions.
     pub(super) generated: BTreeSet<Var>,
 }
 

@@ -10,6 +10,7 @@ use sleepify_rewrite::{ReadBack, Reduction, SourceNames, checked_template};
 use crate::args::{Format, Instrument};
 use crate::failure::{Failure, Result};
 use crate::input::Input;
+use crate::migrate::warn_of_a_saved_proof;
 use crate::{console, output, overwrite};
 
 pub fn run(args: &Instrument) -> Result<()> {
@@ -25,6 +26,7 @@ pub fn run(args: &Instrument) -> Result<()> {
         overwrite::refuse_source(args.output.as_deref(), &input, "-o", what)?;
     }
     let (program, outline) = input.checked_program(&args.threads)?;
+    warn_of_a_saved_proof(&input, &args.threads.roles(), args.threads.dialect, &program);
     let keeps_invariants = matches!(args.emit, Format::Template | Format::Boogie);
     let program = if keeps_invariants { program } else { input.without_invariants(program, "this export") };
     let bytes = match args.emit {

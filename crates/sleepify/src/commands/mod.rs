@@ -2,6 +2,7 @@
 
 mod check;
 mod explain;
+mod format;
 mod instrument;
 mod manual;
 mod proofs;
@@ -14,7 +15,7 @@ use sleepify_logic::{Op, Term};
 use sleepify_parser::Diagnostic;
 use sleepify_smt::{YICES_VERSION, Z3_VERSION, install_yices, install_z3};
 
-use crate::args::{Chc, Command, Fmt};
+use crate::args::{Chc, Command};
 use crate::failure::{Exit, Failure, Result};
 use crate::input::Input;
 use crate::{console, output, overwrite, signals};
@@ -25,22 +26,13 @@ pub fn run(command: Command) -> Result<Exit> {
         Command::Verify(args) => return verify::run(&args),
         Command::Instrument(args) => instrument::run(&args),
         Command::Explain(args) => explain::run(&args),
-        Command::Fmt(args) => format(&args),
+        Command::Fmt(args) => format::run(&args),
         Command::Chc(args) => clauses(&args),
         Command::Setup => setup(),
         Command::Completions { shell } => manual::completions(shell),
         Command::Man => manual::page(),
     }
     .map(|()| Exit::Done)
-}
-
-fn format(args: &Fmt) -> Result<()> {
-    let input = Input::read(&args.file)?;
-    let text = crate::annotate::with_lines_renumbered(
-        &input,
-        sleepify_printer::format(&input.file, input.source.text()),
-    )?;
-    output::write(args.output.as_deref(), input.encode(text.replace('\n', input.source.line_end())))
 }
 
 fn clauses(args: &Chc) -> Result<()> {

@@ -17,6 +17,7 @@ use crate::diagnosis::Explanation;
 use crate::failure::{Exit, Failure, Result};
 use crate::input::{Input, display_name};
 use crate::memory::Allowance;
+use crate::migrate::migrated;
 use crate::progress::Progress;
 use crate::report::{Finding, Report};
 use crate::restart::Resumption;
@@ -95,6 +96,11 @@ fn examine(args: &Verify, settings: &Settings, path: &Path, meanwhile: &dyn Fn()
     let input = Input::read(path)?;
     overwrite::refuse_source(args.certificate.as_deref(), &input, "--certificate", "the certificate")?;
     let in_place = args.annotate.as_deref().is_some_and(|out| overwrite::is_source(out, &input));
+    let migrated = migrated(&input, &args.threads, settings)?;
+    if migrated.is_some() {
+        overwrite::refuse_source(args.annotate.as_deref(), &input, "--annotate", "the rewritten proof")?;
+    }
+    let input = migrated.unwrap_or(input);
     let (program, outline) = input.program(&args.threads)?;
     if !has_claims(&input.file, &program, &outline) {
         input.warn(

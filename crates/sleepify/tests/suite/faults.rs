@@ -8,6 +8,7 @@ fn assert_expected(path: &str, output: &Output) {
     let is_right = match label[..] {
         ["//#Safe"] => output.code == Some(0),
         ["//#Unsafe"] => output.code == Some(1),
+        ["//#NotSafe"] => matches!(output.code, Some(1 | 2)),
         ["//#Refused", word] => output.code == Some(2) && output.stderr.contains(word),
         ["//#Warns", word] => output.stderr.contains("warning") && output.stderr.contains(word),
         _ => panic!("{path} has no label"),
@@ -16,9 +17,18 @@ fn assert_expected(path: &str, output: &Output) {
 }
 
 #[test]
-fn each_gets_its_result_directly_and_through_the_pipe() {
+fn each_gets_its_result_directly_formatted_and_through_the_pipe() {
     for path in fixtures("faults") {
         assert_expected(&path, &sleepify(&["verify", &path]));
+        let text = read(&path);
+        let formatted = sleepify(&["fmt", &path]);
+        if formatted.code == Some(0) && text.contains("invariant") {
+            assert_expected(&path, &piped(&["verify", "-"], formatted.stdout));
+        }
+        // The bug finders would hide a prover that is unsound.
+        if text.starts_with("//#Unsafe") {
+            assert_ne!(sleepify(&["verify", &path, "--engine", "none"]).code, Some(0), "{path}");
+        }
         let template = sleepify(&[&path]);
         match template.code {
             Some(0) => assert_expected(&path, &piped(&["verify", "-"], template.stdout)),

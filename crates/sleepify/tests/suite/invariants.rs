@@ -122,6 +122,28 @@ fn a_forked_template_has_only_the_threads_that_were_forked() {
 }
 
 #[test]
+fn pc_keeps_its_numbers_where_an_invariant_splits_a_location() {
+    let text = "procedure {:template} w() { var {:initially 0} x: int; if (*) { x := 1; one: } else { x := 2; } x := 3; }
+        invariant (forall t: w :: (pc@t == 1) == (x@t == 1 || x@t == 2) && at(t, one) == (x@t == 1));
+        invariant (forall t: w :: pc@t <= 2);";
+    assert_eq!(check(text).code, Some(0));
+    assert_eq!(check(&piped(&["-"], text).stdout).code, Some(0));
+    assert_eq!(piped(&["verify", "-"], text.replace("<= 2", "<= 1")).code, Some(1));
+}
+
+#[test]
+fn a_proof_of_release_0_2_is_written_anew_and_a_claim_is_not() {
+    let program = "var {:initially 0} x: int;\nprocedure {:single} main()\n{\n  while (x < 3) {\n    x := x + 1;\n  }\n  assert x == 3;\n}\n";
+    let proof = "invariant x <= 3;\ninvariant at(main, 5) ==> x <= 2;\ninvariant x > 0 && !at(main, 5, 7) ==> at(main, 4);\ninvariant !at(main, 4) && x == 3 ==> at(main, 7);\n";
+    let proof = format!("{proof}invariant !at(main, 5) && !at(main, 7) ==> at(main, 4);\n");
+    let saved = piped(&["verify", "-", "--engine", "none", "--annotate", "-"], format!("{program}\n{proof}"));
+    assert!(saved.code == Some(0) && saved.stderr.contains("release 0.2"), "{saved:?}");
+    let rewritten = check(saved.stdout.split("<stdin>").next().unwrap());
+    assert_eq!((rewritten.code, rewritten.stderr.as_str()), (Some(0), ""));
+    assert_eq!(piped(&["verify", "-"], format!("{program}\n// Mine.\n{proof}")).code, Some(1));
+}
+
+#[test]
 fn a_mistake_in_an_invariant_says_what_to_write() {
     for (claim, advice) in [
         ("mine == 0", "say whose"),
@@ -132,6 +154,7 @@ fn a_mistake_in_an_invariant_says_what_to_write() {
         ("(count k: int :: k > 0) == 0", "threads of one procedure"),
         ("(forall t: worker :: t == 0)", "type mismatch"),
         ("(exists s, t: worker :: s != t)", "unsupported"),
+        ("old((count t: worker :: true)) == 0", "`old` around"),
     ] {
         let output = piped(&["check", "-"], format!("{}invariant {claim};", read(LOCK)));
         assert!(output.code == Some(2) && output.stderr.contains(advice), "{claim}: {output:?}");

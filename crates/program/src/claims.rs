@@ -1,0 +1,44 @@
+//! All that a program claims of its reachable states, as lemmas.
+
+use sleepify_parser::Span;
+
+use crate::{Assertion, Lemma, LocationId, Program, in_slot};
+
+impl Program {
+    /// The lemmas of all invariants.
+    pub fn invariant_lemmas(&self) -> impl Iterator<Item = &Lemma> {
+        self.invariants.iter().flat_map(|invariant| &invariant.lemmas)
+    }
+
+    /// All that has to hold in every reachable state: the assertions and the invariants, each with its source.
+    pub fn claims(&self) -> Vec<(Span, Lemma)> {
+        let mut claims: Vec<(Span, Lemma)> =
+            self.assertion_lemmas().into_iter().map(|(assertion, lemma)| (assertion.span, lemma)).collect();
+        for invariant in &self.invariants {
+            claims.extend(invariant.lemmas.iter().map(|lemma| (invariant.span, lemma.clone())));
+        }
+        claims
+    }
+
+    /// Each assertion, with the lemma that it holds wherever it is stated.
+    fn assertion_lemmas(&self) -> Vec<(Assertion, Lemma)> {
+        let mut lemmas = Vec::new();
+        for id in self.thread_ids() {
+            let mut stated: Vec<(Assertion, Vec<LocationId>)> = Vec::new();
+            for at in self[id].location_ids() {
+                for assertion in &self[id][at].assertions {
+                    match stated.iter_mut().find(|(known, _)| known == assertion) {
+                        Some((_, locations)) if locations.last() == Some(&at) => {}
+                        Some((_, locations)) => locations.push(at),
+                        None => stated.push((*assertion, vec![at])),
+                    }
+                }
+            }
+            for (assertion, locations) in stated {
+                let formula = id.is_at(&locations).implies(assertion.condition);
+                lemmas.push((assertion, Lemma::new(vec![id], formula.rename(|var| in_slot(var, 0)))));
+            }
+        }
+        lemmas
+    }
+}

@@ -1,0 +1,67 @@
+//! The names by which an invariant speaks of threads and their locals.
+
+use std::collections::BTreeSet;
+
+use sleepify_logic::Var;
+use sleepify_parser::ast::{BinOp, Expr, ExprKind};
+
+use super::symbols::Reading;
+use crate::lower::file::{Part, walk_expr};
+use crate::lower::threads::{LoweredThread, Threads};
+use crate::{ThreadId, ThreadKind};
+
+/// The thread procedures that `name` stands for. In the source, a procedure stands for all that it is lowered to.
+pub(crate) fn threads_called(threads: &Threads, name: &str, reading: Reading) -> Vec<ThreadId> {
+    let those = |test: &dyn Fn(&LoweredThread) -> bool| -> Vec<ThreadId> {
+        (0..threads.all.len()).map(ThreadId).filter(|id| test(&threads.all[id.0])).collect()
+    };
+    let of_procedure = those(&|one| reading == Reading::Source && one.outline.procedure == name);
+    if of_procedure.is_empty() { those(&|one| one.thread.name == name) } else { of_procedure }
+}
+
+/// The single thread that `name` stands for without a quantifier.
+pub(crate) fn single_called(threads: &Threads, name: &str, reading: Reading) -> Option<ThreadId> {
+    let members = threads_called(threads, name, reading);
+    let meant = match members[..] {
+        [only] => only,
+        _ => members.into_iter().find(|id| threads.all[id.0].thread.name == name)?,
+    };
+    (threads.all[meant.0].thread.kind == ThreadKind::Single).then_some(meant)
+}
+
+pub(crate) fn local_called(lowered: &LoweredThread, name: &str, reading: Reading) -> Option<Var> {
+    let as_in_source = lowered.source_names.get(name).copied().filter(|_| reading == Reading::Source);
+    as_in_source.or_else(|| lowered.thread.locals.iter().copied().find(|local| local.name() == name))
+}
+
+/// Whether `name`, which no local has, is that of the location's number.
+pub(crate) fn is_number_name(name: &str) -> bool {
+    name.strip_prefix("pc").is_some_and(|rest| rest.chars().all(|letter| letter == '_'))
+}
+
+/// Whether `body` treats `name` as a thread: it asks for its place or a local, or compares it with such a one.
+pub(crate) fn is_used_as_thread(name: &str, body: &Expr) -> bool {
+    let mut threads = BTreeSet::new();
+    let mut compared = BTreeSet::from([name]);
+    walk_expr(body, &mut |part| {
+        let Part::Expr(expr) = part else { return };
+        match &expr.kind {
+            ExprKind::Other(_, thread) => _ = threads.insert(thread.as_str()),
+            ExprKind::Apply(function, args) if function == "at" => {
+                threads.extend(args.first().and_then(as_name))
+            }
+            ExprKind::Binary(BinOp::Eq | BinOp::Ne, left, right) => {
+                let sides = [as_name(left), as_name(right)];
+                if sides.contains(&Some(name)) {
+                    compared.extend(sides.into_iter().flatten());
+                }
+            }
+            _ => {}
+        }
+    });
+    !threads.is_disjoint(&compared)
+}
+
+pub(crate) fn as_name(expr: &Expr) -> Option<&str> {
+    if let ExprKind::Name(name) = &expr.kind { Some(name) } else { None }
+}

@@ -1,0 +1,93 @@
+//! A finished thread procedure, with all that invariants may ask about it.
+
+use std::collections::BTreeMap;
+
+use sleepify_logic::{Term, Var};
+
+use super::birth::{Birth, Finish};
+use super::graph::Graph;
+use super::mailbox::Connection;
+use super::places_0_2::EarlierPlaces;
+use crate::lower::bodies::Body;
+use crate::lower::errors::{Result, internal};
+use crate::outline::ThreadOutline;
+use crate::{StepId, Thread};
+
+pub(crate) struct LoweredThread {
+    pub(crate) thread: Thread,
+    pub(crate) outline: ThreadOutline,
+    /// The locals by what an invariant calls them.
+    pub(crate) source_names: BTreeMap<String, Var>,
+    /// Unless it runs from the start.
+    pub(crate) birth: Option<Birth>,
+    pub(crate) earlier_places: EarlierPlaces,
+}
+
+impl LoweredThread {
+    /// `body` has all its steps. A forked one has a `connection`.
+    pub(crate) fn new(mut body: Body, connection: Option<Connection>) -> Result<Self> {
+        let thread_locals = body.adopt_thread_locals()?;
+        let graph = Graph::of(&body)?;
+        let earlier_places = EarlierPlaces::new(&body, &graph);
+        let birth = connection.map(|connection| birth(&body, &graph, connection)).transpose()?;
+        let mut places = body.places;
+        places.set_arrivals(graph.spots_at_entry, graph.spots_after_step);
+        if let Some(birth) = &birth {
+            if let Some(formality) = body.opening.formality.and_then(|draft| graph.drafts[draft.0]) {
+                places.look_past(birth.start, formality);
+            }
+            if let Some(finish) = &birth.finish {
+                places.stay_at_the_end(finish.step, &finish.after);
+            }
+        }
+        let thread = Thread {
+            name: body.name,
+            kind: body.kind,
+            locals: body.locals,
+            id: body.id,
+            initial: Term::all(body.initial),
+            locations: graph.locations,
+            steps: graph.steps,
+            postconditions: body.postconditions,
+            span: body.procedure.name.span,
+        };
+        let outline = ThreadOutline {
+            procedure: body.procedure.name.text.clone(),
+            forked: birth.is_some(),
+            items: body.items,
+            sites: body.sites,
+            steps: graph.drafts,
+            labels: body.labels,
+            end: body.end,
+            exits: body.exits,
+            new_locals: body.new_locals,
+            hiding: body.hiding,
+            thread_locals,
+            places,
+        };
+        Ok(Self { thread, outline, source_names: body.source_names, birth, earlier_places })
+    }
+}
+
+fn birth(body: &Body, graph: &Graph, connection: Connection) -> Result<Birth> {
+    let start = graph.drafts[connection.start.0];
+    let start = start.ok_or_else(|| internal(body.procedure.name.span, "a forked thread cannot start"))?;
+    // A thread that never gets to its end has no such step.
+    let finish = connection.finish.and_then(|(draft, is_waiting)| {
+        let step = graph.drafts[draft.0]?;
+        let leads_there = |other: &StepId| graph.locations[graph.steps[other.0].to.0].steps.contains(&step);
+        Some(Finish {
+            step,
+            after: (0..graph.steps.len()).map(StepId).filter(leads_there).collect(),
+            is_waiting,
+        })
+    });
+    Ok(Birth {
+        origin: connection.origin,
+        start,
+        arguments: connection.arguments,
+        first_values: body.opening.first_values.clone(),
+        finish,
+        id: connection.id,
+    })
+}
