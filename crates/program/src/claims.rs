@@ -2,7 +2,7 @@
 
 use sleepify_parser::Span;
 
-use crate::{Assertion, Lemma, LocationId, Program, in_slot};
+use crate::{Assertion, Lemma, LocationId, Program, Standstill, in_slot};
 
 impl Program {
     /// The lemmas of all invariants.
@@ -10,11 +10,16 @@ impl Program {
         self.invariants.iter().flat_map(|invariant| &invariant.lemmas)
     }
 
-    /// All that has to hold in every reachable state: the assertions and the invariants, each with its source.
+    /// The invariants that say that there is no deadlock.
+    pub fn standstills(&self) -> impl Iterator<Item = (Span, &Standstill)> {
+        self.invariants.iter().filter_map(|invariant| Some((invariant.span, invariant.standstill.as_ref()?)))
+    }
+
+    /// What has to be inductive: the assertions, and the invariants that are no standstills, each with its source.
     pub fn claims(&self) -> Vec<(Span, Lemma)> {
         let mut claims: Vec<(Span, Lemma)> =
             self.assertion_lemmas().into_iter().map(|(assertion, lemma)| (assertion.span, lemma)).collect();
-        for invariant in &self.invariants {
+        for invariant in self.invariants.iter().filter(|invariant| invariant.standstill.is_none()) {
             claims.extend(invariant.lemmas.iter().map(|lemma| (invariant.span, lemma.clone())));
         }
         claims

@@ -2,7 +2,7 @@
 
 use sleepify_logic::{Op, Scope, Sort, Term, Var};
 
-use crate::{LocationId, Program, ThreadId, ThreadKind};
+use crate::{Invariant, LocationId, Program, ThreadId, ThreadKind};
 
 /// A ghost variable: how many threads of a template are at some locations, never the entry.
 ///
@@ -38,6 +38,25 @@ impl Counter {
     }
 }
 
+impl Invariant {
+    /// Makes it say of `copy`, the last location of `id`, what it says of the entry.
+    fn take_for_the_entry(&mut self, id: ThreadId, copy: LocationId) {
+        let mut formulas: Vec<&mut Term> = self.lemmas.iter_mut().map(|lemma| &mut lemma.formula).collect();
+        if let Some(standstill) = &mut self.standstill {
+            formulas.extend(standstill.waits.iter_mut().chain(&mut standstill.rests));
+            if standstill.resting[id.0].contains(&LocationId::ENTRY) {
+                standstill.resting[id.0].push(copy);
+            }
+        }
+        for formula in formulas {
+            *formula = formula.rewrite(&mut |part| {
+                let is_location = matches!(part.op(), Op::Var(var) if var.own() == id.location());
+                is_location.then(|| part.equals(copy.term()).ite(LocationId::ENTRY.term(), part))
+            });
+        }
+    }
+}
+
 impl Program {
     /// If there are postconditions, makes sure that a thread at an entry that is not final has not
     /// started: steps back to such an entry lead to a new, last location instead.
@@ -55,11 +74,8 @@ impl Program {
                     step.to = copy;
                 }
                 thread.locations.push(entry);
-                for lemma in self.invariants.iter_mut().flat_map(|invariant| &mut invariant.lemmas) {
-                    lemma.formula = lemma.formula.rewrite(&mut |part| {
-                        let is_location = matches!(part.op(), Op::Var(var) if var.own() == id.location());
-                        is_location.then(|| part.equals(copy.term()).ite(LocationId::ENTRY.term(), part))
-                    });
+                for invariant in &mut self.invariants {
+                    invariant.take_for_the_entry(id, copy);
                 }
             }
         }

@@ -26,8 +26,36 @@ pub struct Lemma {
 pub struct Invariant {
     /// Together they say the same.
     pub lemmas: Vec<Lemma>,
-    /// The declaration.
+    /// The declaration. A claim that sleepify has made has a span that no other claim has.
     pub span: Span,
+    /// What it says in words, if sleepify has made it.
+    pub title: Option<String>,
+    /// If it says that there is no deadlock, the parts of that. It is then not among the [claims](crate::Program::claims)
+    /// that have to be inductive, but has to follow from them, as a postcondition does.
+    pub standstill: Option<Standstill>,
+}
+
+/// The states in which some thread waits and every thread rests.
+///
+/// The terms are over a thread's own locals and location, one for each thread procedure.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Standstill {
+    /// What else holds in such a state, over globals.
+    pub premise: Term,
+    /// That the thread waits.
+    pub waits: Vec<Term>,
+    /// That it waits, has ended, or has not been forked.
+    pub rests: Vec<Term>,
+    /// The locations at which it may rest, sorted.
+    pub resting: Vec<Vec<LocationId>>,
+}
+
+impl Invariant {
+    /// An invariant from its parts.
+    pub fn new(lemmas: Vec<Lemma>, span: Span, title: Option<String>) -> Self {
+        Self { lemmas, span, title, standstill: None }
+    }
 }
 
 impl Lemma {

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use sleepify_logic::{Term, Var};
 use sleepify_parser::{Diagnostic, Span};
 
-use crate::{Assertion, Dialect, LocationId, Places, StepId, ThreadId};
+use crate::{Assertion, Dialect, Invariant, LocationId, Places, SharedAccess, StepId, ThreadId, Wait};
 
 /// The link between a program and the file it was lowered from.
 #[derive(Clone, Debug)]
@@ -37,6 +37,8 @@ pub struct Outline {
     pub warnings: Vec<Diagnostic>,
     /// The invariants at the end of the file, if they are read as a proof that release 0.2 saved.
     pub saved_proof: Option<Span>,
+    /// If the file is lowered for deadlocks, the invariant that there is none, or why none can say that.
+    pub no_deadlock: Option<Result<Invariant, Diagnostic>>,
 }
 
 impl Outline {
@@ -85,6 +87,10 @@ pub struct ThreadOutline {
     pub thread_locals: Vec<Var>,
     /// Where its labels and calls are.
     pub places: Places,
+    /// For each step, its accesses. There are none unless the file is lowered for races.
+    pub accesses: Vec<Vec<SharedAccess>>,
+    /// For each step, its wait. There are none unless the file is lowered for deadlocks.
+    pub waits: Vec<Option<Wait>>,
 }
 
 /// A step as written, before it is known whether it can run.

@@ -183,7 +183,7 @@ impl Refuter<'_> {
         let unmet = induction.unmet_postconditions()?.into_iter().filter(|(clause, _)| wanted(clause));
         let unmet: Vec<Violation> = unmet.map(|(_, violation)| violation).collect();
         if !self.refutes(Term::bool(true), &unmet)? {
-            return Err(Rejection::Invalid("a postcondition may fail".to_owned()));
+            return Err(Rejection::Invalid("a postcondition may fail, or a deadlock occur".to_owned()));
         }
         Ok(())
     }

@@ -34,7 +34,11 @@ pub(crate) fn proved_part(
         standing.retain(|&goal| goal != failed);
         open.extend(questions.span(failed));
     }
-    if standing.is_empty() && !open.is_empty() && !program.has_postconditions() {
+    if standing.is_empty()
+        && !open.is_empty()
+        && !program.has_postconditions()
+        && program.standstills().next().is_none()
+    {
         return Ok(Proved { open, lemmas: Vec::new(), clauses: 0 });
     }
     let is_wanted = |clause: &Assertion| !open.contains(&clause.span);

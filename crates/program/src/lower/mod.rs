@@ -21,4 +21,4 @@ mod relevance;
 mod threads;
 
 pub use file::{Roles, names_lines};
-pub use passes::{lower, lower_in_dialect, lower_saved_proof};
+pub use passes::{lower, lower_for, lower_in_dialect, lower_saved_proof};

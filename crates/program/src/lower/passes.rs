@@ -7,15 +7,15 @@ use sleepify_parser::ast::File;
 use sleepify_parser::{Diagnostic, Span};
 
 use super::bodies::check_bodies;
-use super::claims::{Claims, lower_invariants, saved_block};
+use super::claims::{Claims, lower_invariants, no_deadlock, saved_block};
 use super::declarations::{Declarations, old_value};
 use super::errors::{Result, internal};
 use super::expressions::Facts;
 use super::file::{Evidence, InForce, Roles, Roots, ambiguous_slash, check_attributes};
 use super::relevance::add_axioms;
 use super::threads::{Threads, start_threads};
-use crate::outline::{InvariantOutline, Outline};
-use crate::{Dialect, Invariant, Program};
+use crate::outline::{InvariantOutline, Outline, ThreadOutline};
+use crate::{Dialect, Invariant, Program, Properties, SharedAccess};
 
 /// Checks all of `file` and builds the program that its threads form.
 pub fn lower(file: &File, roles: &Roles) -> Result<(Program, Outline)> {
@@ -24,8 +24,20 @@ pub fn lower(file: &File, roles: &Roles) -> Result<(Program, Outline)> {
 
 /// Like [`lower`]. Without a `dialect`, the file's syntax decides, and then which reading has types.
 pub fn lower_in_dialect(file: &File, roles: &Roles, dialect: Option<Dialect>) -> Result<(Program, Outline)> {
-    lower_with(file, roles, dialect, None).or_else(|error| {
-        let (program, mut outline) = lower_saved_proof(file, roles, dialect).ok_or(error)?;
+    lower_for(file, roles, dialect, Properties::default())
+}
+
+/// Like [`lower_in_dialect`], with what `properties` need in the outline.
+pub fn lower_for(
+    file: &File,
+    roles: &Roles,
+    dialect: Option<Dialect>,
+    properties: Properties,
+) -> Result<(Program, Outline)> {
+    lower_with(file, roles, dialect, properties, None).or_else(|error| {
+        let saved = saved_block(file)
+            .and_then(|proof| lower_with(file, roles, dialect, properties, Some(proof)).ok());
+        let (program, mut outline) = saved.ok_or(error)?;
         outline.warnings.extend(outline.saved_proof.map(Outline::saved_proof_warning));
         Ok((program, outline))
     })
@@ -34,13 +46,14 @@ pub fn lower_in_dialect(file: &File, roles: &Roles, dialect: Option<Dialect>) ->
 /// Like [`lower_in_dialect`], if `file` may end in a proof that release 0.2 saved. The invariants of that
 /// proof then name places and threads as they did in that release.
 pub fn lower_saved_proof(file: &File, roles: &Roles, dialect: Option<Dialect>) -> Option<(Program, Outline)> {
-    lower_with(file, roles, dialect, Some(saved_block(file)?)).ok()
+    lower_with(file, roles, dialect, Properties::default(), Some(saved_block(file)?)).ok()
 }
 
 fn lower_with(
     file: &File,
     roles: &Roles,
     dialect: Option<Dialect>,
+    properties: Properties,
     saved_proof: Option<Span>,
 ) -> Result<(Program, Outline)> {
     let in_force = InForce::of(file)?;
@@ -49,7 +62,8 @@ fn lower_with(
     let stated = dialect.or(evidence.stated);
     let known = stated.or(evidence.suggested);
     let preferred = known.unwrap_or_default();
-    let read = |dialect: Dialect| Passes { in_force: &in_force, roles, dialect, saved_proof }.run();
+    let read =
+        |dialect: Dialect| Passes { in_force: &in_force, roles, dialect, properties, saved_proof }.run();
 
     let mut lowered = match read(preferred) {
         Err(error) if evidence.has_slash && stated.is_none() => read(preferred.other()).map_err(|_| error)?,
@@ -82,6 +96,7 @@ struct Passes<'a> {
     in_force: &'a InForce,
     roles: &'a Roles,
     dialect: Dialect,
+    properties: Properties,
     saved_proof: Option<Span>,
 }
 
@@ -113,7 +128,8 @@ impl Passes<'_> {
         // the gates of one more procedure at least.
         let mut ungated = BTreeSet::new();
         loop {
-            let declarations = Declarations::collect(&used, self.in_force, self.dialect)?;
+            let mut declarations = Declarations::collect(&used, self.in_force, self.dialect)?;
+            declarations.properties = self.properties;
             let facts = Facts::of(&used, &declarations)?;
             let joins = check_bodies(&declarations, &facts)?;
             let mut threads = start_threads(&declarations, &facts, &roots, &joins, &ungated)?;
@@ -137,6 +153,7 @@ impl Passes<'_> {
         threads: Threads,
         invariants: Vec<(Invariant, InvariantOutline)>,
     ) -> Result<Lowered> {
+        let no_deadlock = self.properties.deadlocks.then(|| no_deadlock(&threads, declarations));
         let new_globals: Vec<Var> = threads.new_globals.iter().map(|(var, _)| *var).collect();
         let declared = declarations.globals.iter().filter(|var| !declarations.thread_locals.contains(var));
         let stated = facts.initial.iter().copied().filter(|&fact| !declarations.is_per_thread(fact));
@@ -144,7 +161,8 @@ impl Passes<'_> {
         let ids = threads.all.iter().filter_map(|thread| thread.birth.as_ref()).flat_map(|birth| &birth.id);
         let plumbing = new_globals.iter().chain(ids).copied().collect();
         let (invariants, invariant_outlines) = invariants.into_iter().unzip();
-        let (graphs, outlines) = threads.all.into_iter().map(|one| (one.thread, one.outline)).unzip();
+        let (graphs, outlines): (_, Vec<ThreadOutline>) =
+            threads.all.into_iter().map(|one| (one.thread, one.outline)).unzip();
         let mut program = Program {
             globals: declared.chain(&new_globals).copied().collect(),
             constants: declarations.constants.clone(),
@@ -155,8 +173,13 @@ impl Passes<'_> {
             invariants,
             names: declarations.names.take(),
         };
-        add_old_values(&mut program);
-        add_axioms(&mut program, &facts.axioms, &declarations.unique_constants)?;
+        // What a property reads may have been simplified out of the steps.
+        let accesses = outlines.iter().flat_map(|outline| outline.accesses.iter().flatten());
+        let waits = outlines.iter().flat_map(|outline| outline.waits.iter().flatten());
+        let mut terms = BTreeSet::from_iter(program.terms().into_iter().map(|(term, _)| term));
+        terms.extend(accesses.flat_map(SharedAccess::terms).chain(waits.map(|wait| wait.is_stopped)));
+        add_old_values(&mut program, &terms);
+        add_axioms(&mut program, &terms, &facts.axioms, &declarations.unique_constants)?;
         let outline = Outline {
             threads: outlines,
             invariants: invariant_outlines,
@@ -171,6 +194,7 @@ impl Passes<'_> {
             void: self.in_force.void.clone(),
             warnings: declarations.warnings.take(),
             saved_proof: self.saved_proof,
+            no_deadlock,
         };
         Ok(Lowered {
             program,
@@ -181,9 +205,9 @@ impl Passes<'_> {
     }
 }
 
-/// Adds a global for each `old(x)` that refers to the start of the program.
-fn add_old_values(program: &mut Program) {
-    let used: BTreeSet<Var> = program.terms().into_iter().flat_map(|(term, _)| term.vars()).collect();
+/// Adds a global for each `old(x)` in `terms`, which refers to the start of the program.
+fn add_old_values(program: &mut Program, terms: &BTreeSet<Term>) {
+    let used: BTreeSet<Var> = terms.iter().flat_map(|term| term.vars()).collect();
     for global in program.globals.clone() {
         let old = old_value(global);
         if used.contains(&old) {

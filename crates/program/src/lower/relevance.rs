@@ -104,11 +104,16 @@ fn may_be_zero(divisor: Term) -> bool {
     }
 }
 
-/// Gives `program`, which has no axioms yet, those of `axioms` that can matter, and the
+/// Gives `program`, which has no axioms yet, those of `axioms` that can matter to `terms`, and the
 /// distinctness of the `unique` constants. Drops the constants that nothing mentions.
-pub(crate) fn add_axioms(program: &mut Program, axioms: &[Term], unique: &[Var]) -> Result<()> {
+pub(crate) fn add_axioms(
+    program: &mut Program,
+    terms: &BTreeSet<Term>,
+    axioms: &[Term],
+    unique: &[Var],
+) -> Result<()> {
     let mut used = Footprint::default();
-    for term in program.terms().into_iter().map(|(term, _)| term).collect::<BTreeSet<_>>() {
+    for &term in terms {
         used.add(&Footprint::of(term));
     }
     let footprints: Vec<Footprint> = axioms.iter().map(|&axiom| Footprint::of(axiom)).collect();

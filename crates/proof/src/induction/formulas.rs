@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::collections::BTreeMap;
 
 use sleepify_logic::{Term, Var};
-use sleepify_program::{Assertion, Lemma, LocationId, Program, StepId, ThreadId, in_slots};
+use sleepify_program::{Assertion, Lemma, LocationId, Program, Standstill, StepId, ThreadId, in_slots};
 
 use super::assumptions::{Result, check_lemma, check_program, require};
 use super::extent::{Extent, denied_quantifiers};
@@ -193,7 +193,7 @@ impl<'a> Induction<'a> {
         is_there & guard & Term::all(definitions) & !after.term
     }
 
-    /// The ways in which a postcondition can fail in a state where all lemmas hold.
+    /// The ways in which a postcondition can fail, or a standstill occur, in a state where all lemmas hold.
     pub fn unmet_postconditions(&self) -> Result<Vec<(Assertion, Violation)>> {
         let finished: Vec<usize> = self.program.thread_ids().map(|id| self.slots.first(id)).collect();
         let is_over = self.is_over(&finished);
@@ -213,7 +213,51 @@ impl<'a> Induction<'a> {
                 }
             }
         }
+        for (span, standstill) in self.program.standstills() {
+            for waiter in self.program.thread_ids() {
+                let preimage = self.is_standstill(standstill, waiter)?;
+                if !preimage.is_false() {
+                    let failure = Failure {
+                        preimage,
+                        reminder: Term::bool(true),
+                        threads: finished.clone(),
+                        mover: None,
+                        free: Vec::new(),
+                    };
+                    unmet.push((Assertion::new(!standstill.waits[waiter.0], span), self.violation(failure)?));
+                }
+            }
+        }
         Ok(unmet)
+    }
+
+    /// What holds in a `standstill` in which a thread of `waiter` waits, if the first slot of each procedure has one of
+    /// its threads, and that of `waiter` the one that waits.
+    ///
+    /// Padding would end a standstill, since the idle thread could move. So nothing is said of a witness that is at its
+    /// entry, and no total may count one there. With that, it holds of the padded instance too.
+    fn is_standstill(&self, standstill: &Standstill, waiter: ThreadId) -> Result<Term> {
+        let waits = for_slot(standstill.waits[waiter.0], self.slots.first(waiter));
+        let mut facts = vec![standstill.premise, waits];
+        for (number, slot) in self.slots().iter().enumerate() {
+            let may_be_idle = Term::bool(slot.is_witness()) & self.slots.is_at(number, &[LocationId::ENTRY]);
+            let rests = for_slot(standstill.rests[slot.thread.0], number);
+            facts.push(self.slots.is_filled(number).implies(rests | may_be_idle));
+        }
+        for template in self.slots.templates() {
+            for at in self.program[template].reachable().into_iter().filter(|&at| at != LocationId::ENTRY) {
+                let rests = standstill.rests[template.0].replace(template.location().term(), at.term());
+                facts.push(if rests.mentions(Var::is_local) {
+                    template.total((template.is_at(&[at]) & !rests).indicator()).equals(Term::int(0))
+                } else {
+                    rests | is_none_at(template, &[at])
+                });
+            }
+        }
+        let formula = Term::all(facts);
+        require(!formula.mentions(Var::is_choice), "a choice in a standstill")?;
+        self.slots.check_padding(&Lemma::new(Vec::new(), formula))?;
+        Ok(formula)
     }
 
     /// That the threads in the slots `finished` have finished, and each other has finished or is at its

@@ -14,8 +14,8 @@ use sleepify_parser::{Diagnostic, Span};
 use super::body::Body;
 use super::frame::Frame;
 use crate::lower::errors::{Result, within_limits};
-use crate::outline::{Item, LabelId, Site};
-use crate::{Action, Assertion, StepKind};
+use crate::outline::{DraftId, Item, LabelId, Site};
+use crate::{Action, Assertion, SharedAccess, StepKind, Wait, WaitKind};
 
 pub(crate) fn loop_inside(span: Span) -> Diagnostic {
     Diagnostic::unsupported(span, "a loop inside `atomic`")
@@ -69,6 +69,8 @@ struct Execution<'e, 'a> {
     span: Span,
     guard: Term,
     assertions: Vec<Assertion>,
+    accesses: Vec<SharedAccess>,
+    wait: Option<Wait>,
     /// The paths that wait at a label further down, or outside the block.
     jumps: BTreeMap<LabelId, Path>,
     passed: BTreeSet<LabelId>,
@@ -84,6 +86,7 @@ impl Execution<'_, '_> {
                 }
                 (Item::Branch(test, then, otherwise), path) => self.branch(*test, then, otherwise, path)?,
                 (Item::Step(step), Some(mut path)) => {
+                    self.note_footprint(*step, &path);
                     let action = &self.body.drafts[step.0].action;
                     self.guard = self.guard & path.condition.implies(action.guard.substitute(&path.values));
                     let updates: Vec<_> = action
@@ -108,6 +111,28 @@ impl Execution<'_, '_> {
             within_limits(self.guard, self.span)?;
         }
         Ok(path)
+    }
+
+    /// Adds the accesses and the wait of `step`, which happen if the block gets to it along `path`.
+    fn note_footprint(&mut self, step: DraftId, path: &Path) {
+        let draft = &self.body.drafts[step.0];
+        if !draft.matters_if_blocked() {
+            return;
+        }
+        let is_reached = self.guard & path.condition;
+        for mut access in draft.accesses.iter().cloned() {
+            access.change_terms(|term| term.substitute(&path.values));
+            access.condition = is_reached & access.condition;
+            access.is_atomic = true;
+            self.accesses.extend(Some(access).filter(|access| !access.condition.is_false()));
+        }
+        if let Some(inner) = draft.wait {
+            let wait = self.wait.get_or_insert(Wait { is_stopped: Term::bool(false), ..inner });
+            wait.is_stopped = wait.is_stopped | (is_reached & inner.is_stopped.substitute(&path.values));
+            if inner.kind == WaitKind::Spurious {
+                wait.kind = WaitKind::Spurious;
+            }
+        }
     }
 
     fn coin(&self) -> Term {
@@ -209,12 +234,15 @@ impl<'a> Body<'a> {
             span,
             guard: Term::bool(true),
             assertions: Vec::new(),
+            accesses: Vec::new(),
+            wait: None,
             jumps: BTreeMap::new(),
             passed: BTreeSet::new(),
         };
         let end =
             execution.run(inner, Some(Path { condition: Term::bool(true), values: Substitution::new() }))?;
-        let Execution { guard, assertions, jumps, .. } = execution;
+        let Execution { guard, assertions, accesses, wait, jumps, .. } = execution;
+        let first = self.drafts.len();
 
         let mut ways_out = Vec::new();
         for (label, mut path) in
@@ -236,6 +264,10 @@ impl<'a> Body<'a> {
                     span,
                 )?)],
             };
+        for draft in &mut self.drafts[first..] {
+            draft.accesses.clone_from(&accesses);
+            draft.wait = wait;
+        }
         Ok(assertions.into_iter().map(Item::Assert).chain(choice).collect())
     }
 }

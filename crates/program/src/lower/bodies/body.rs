@@ -12,7 +12,7 @@ use crate::lower::expressions::Facts;
 use crate::lower::file::Marker;
 use crate::outline::{DraftId, Item, LabelId, Site};
 use crate::places::SpotId;
-use crate::{Action, Assertion, Places, StepKind, ThreadId, ThreadKind};
+use crate::{Action, Assertion, Places, SharedAccess, StepKind, ThreadId, ThreadKind, Wait};
 
 /// Statements in all threads together, after inlining.
 const MAX_STEPS: usize = 20_000;
@@ -32,6 +32,15 @@ pub(crate) struct Draft {
     pub(crate) action: Action,
     pub(crate) kind: StepKind,
     pub(crate) span: Span,
+    pub(crate) accesses: Vec<SharedAccess>,
+    pub(crate) wait: Option<Wait>,
+}
+
+impl Draft {
+    /// Whether a thread can race or wait before it, even if it cannot run.
+    pub(crate) fn matters_if_blocked(&self) -> bool {
+        !self.accesses.is_empty() || self.wait.is_some()
+    }
 }
 
 /// A `fork`. Its step is filled in once all threads are known.
@@ -103,6 +112,8 @@ pub(crate) struct Body<'a> {
     /// The procedures being inlined, outermost first.
     pub(crate) calls: Vec<&'a str>,
     pub(crate) in_atomic: bool,
+    /// While a statement is read for races, its accesses so far.
+    pub(crate) accesses: Option<Vec<SharedAccess>>,
     pub(crate) depth: usize,
     /// Calls of one procedure never overlap, so they share its locals.
     pub(crate) interned: FxHashMap<(&'a str, String), Var>,
@@ -149,6 +160,7 @@ impl<'a> Body<'a> {
             inlined_in_atomic: Vec::new(),
             calls: Vec::new(),
             in_atomic: false,
+            accesses: None,
             depth: 0,
             interned: FxHashMap::default(),
         }
@@ -161,7 +173,7 @@ impl<'a> Body<'a> {
 
     pub(crate) fn draft(&mut self, action: Action, kind: StepKind, span: Span) -> Result<DraftId> {
         action.terms().try_for_each(|term| within_limits(term, span).map(drop))?;
-        self.drafts.push(Draft { action, kind, span });
+        self.drafts.push(Draft { action, kind, span, accesses: Vec::new(), wait: None });
         Ok(DraftId(self.drafts.len() - 1))
     }
 

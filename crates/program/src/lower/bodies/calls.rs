@@ -14,7 +14,7 @@ use crate::lower::errors::{Result, check_count};
 use crate::lower::expressions::{Locals, Reach, Translator, expect};
 use crate::outline::{DraftId, Item};
 use crate::places::CallId;
-use crate::{Action, Assertion, StepKind};
+use crate::{Action, Assertion, SharedAccess, StepKind, WaitKind};
 
 /// Procedures that other verifiers give a meaning by their name alone.
 const UNMODELLED: [&str; 7] = [
@@ -35,6 +35,14 @@ struct Contract {
     checked: Vec<Term>,
     /// The `ensures` clauses and the outputs' `where` clauses.
     promised: Vec<Term>,
+}
+
+/// What a call passes in and gets back, with the accesses of each.
+struct Passed {
+    args: Vec<Term>,
+    reads: Vec<SharedAccess>,
+    targets: Vec<Var>,
+    writes: Vec<SharedAccess>,
 }
 
 impl<'a> Body<'a> {
@@ -86,9 +94,9 @@ impl<'a> Body<'a> {
         span: Span,
     ) -> Result<Vec<Item>> {
         let callee = self.declarations.procedure(&call.name)?;
-        let args = self.arguments(frame, call, callee, span)?;
+        let (args, reads) = self.accessing(frame, |body, frame| body.arguments(frame, call, callee, span))?;
         check_count("results", callee.outputs.len(), call.results.len(), span)?;
-        let targets = self.targets(frame, &call.results)?;
+        let (targets, writes) = self.accessing(frame, |body, frame| body.targets(frame, &call.results))?;
         for ((target, name), &sort) in targets.iter().zip(&call.results).zip(&callee.outputs) {
             expect(target.term(), sort, name.span)?;
         }
@@ -110,11 +118,34 @@ impl<'a> Body<'a> {
         let mut items = if free { Vec::new() } else { precondition(&contract, &args, span) };
         if self.mode == Mode::Check || callee.body().is_none() {
             let action = self.by_contract(frame, callee, &contract, &args, &targets);
-            items.push(Item::Step(self.draft(action, StepKind::Statement, span)?));
+            let step = self.draft(action, StepKind::Statement, span)?;
+            self.add_modifications(frame, step, callee, span)?;
+            self.add_accesses(step, &[reads, writes].concat());
+            items.push(Item::Step(step));
         } else {
-            items.extend(self.inline(frame.call, callee, &args, &targets, span)?);
+            let passed = Passed { args, reads, targets, writes };
+            items.extend(self.inline(frame.call, callee, &passed, span)?);
         }
         Ok(items)
+    }
+
+    /// Notes that `step`, which has no accesses yet, writes what `callee` may change.
+    fn add_modifications(
+        &mut self,
+        frame: &mut Frame<'a>,
+        step: DraftId,
+        callee: &Procedure,
+        span: Span,
+    ) -> Result<()> {
+        let ((), writes) = self.accessing(frame, |body, _| {
+            callee.modifies.iter().for_each(|&global| body.note_write(global, span));
+            Ok(())
+        })?;
+        self.add_accesses(step, &writes);
+        if callee.is_atomic() {
+            self.make_atomic(step);
+        }
+        Ok(())
     }
 
     /// One step that changes what the callee may change, to anything that its contract allows.
@@ -145,8 +176,7 @@ impl<'a> Body<'a> {
         &mut self,
         outer: Option<CallId>,
         callee: &'a Procedure<'a>,
-        args: &[Term],
-        targets: &[Var],
+        Passed { args, reads, targets, writes }: &Passed,
         span: Span,
     ) -> Result<Vec<Item>> {
         let name = callee.name.text.as_str();
@@ -160,6 +190,7 @@ impl<'a> Body<'a> {
         let pass = Action::assign(frame.inputs.iter().copied().zip(args.iter().copied()));
         // The variables start with any value, whatever an earlier call left in them.
         let entry = self.draft(pass.then(&self.arbitrary(&frame.variables)), StepKind::Statement, span)?;
+        self.add_accesses(entry, reads);
         let mut items = self.activation(&mut frame, entry)?;
         self.calls.pop();
         if self.in_atomic {
@@ -173,7 +204,9 @@ impl<'a> Body<'a> {
         if !targets.is_empty() {
             let results = targets.iter().zip(&frame.outputs).map(|(&target, output)| (target, output.term()));
             items.extend(self.spot_in_call(&frame));
-            items.push(Item::Step(self.draft(Action::assign(results), StepKind::Return, span)?));
+            let step = self.draft(Action::assign(results), StepKind::Return, span)?;
+            self.add_accesses(step, writes);
+            items.push(Item::Step(step));
         }
         Ok(items)
     }
@@ -256,8 +289,9 @@ impl<'a> Body<'a> {
             return Err(Diagnostic::unsupported(call.name.span, "forking a procedure without a body")
                 .help("fork a procedure that calls it"));
         }
-        let id = self.thread_id(frame, id)?;
-        let args = self.arguments(frame, call, procedure, span)?;
+        let ((id, args), accesses) = self.accessing(frame, |body, frame| {
+            Ok((body.thread_id(frame, id)?, body.arguments(frame, call, procedure, span)?))
+        })?;
         let contract = self.contract(procedure)?;
         if contract.checked.iter().any(|&clause| self.declarations.is_per_thread(clause)) {
             return Err(Diagnostic::unsupported(
@@ -268,6 +302,7 @@ impl<'a> Body<'a> {
         }
         let mut items = if free { Vec::new() } else { precondition(&contract, &args, span) };
         let step = self.draft(Action::skip(), StepKind::Statement, span)?;
+        self.add_accesses(step, &accesses);
         self.forks.push(Fork { step, procedure, id, args });
         items.push(Item::Step(step));
         Ok(items)
@@ -280,14 +315,17 @@ impl<'a> Body<'a> {
         results: &[Ident],
         span: Span,
     ) -> Result<Vec<Item>> {
-        let id = self.thread_id(frame, id)?;
-        let results = self.targets(frame, results)?;
+        let ((id, results), accesses) = self.accessing(frame, |body, frame| {
+            Ok((body.thread_id(frame, id)?, body.targets(frame, results)?))
+        })?;
         // Until all threads are known, the step says what it reads and writes, and no more.
         let mut action = self.arbitrary(&results);
         action.guard = Term::all(
             id.iter().map(|part| part.equals(self.declarations.fresh_choice("id", part.sort()).term())),
         );
         let step = self.draft(action, StepKind::Statement, span)?;
+        self.add_accesses(step, &accesses);
+        self.add_wait(step, WaitKind::Join, span);
         self.joins.push(Join { step, id, results });
         Ok(vec![Item::Step(step)])
     }

@@ -144,7 +144,11 @@ impl<'a> Body<'a> {
     ) -> Result<T> {
         let mut translator = Translator::new(self.declarations, reach);
         translator.locals = Some(if in_contract { &frame.parameters } else { &frame.locals });
+        translator.accesses = self.accesses.as_ref().map(|_| Vec::new());
         let result = job(&mut translator);
+        if let Some(accesses) = &mut self.accesses {
+            accesses.append(&mut translator.take_accesses());
+        }
         if !in_contract || frame.procedure.contract.body.is_some() {
             for (var, span) in translator.hiding {
                 self.hiding.entry(var).and_modify(|spans| spans.push(span));

@@ -7,6 +7,7 @@ mod body;
 mod calls;
 mod contracts;
 mod flow;
+mod footprints;
 mod frame;
 mod locals;
 mod markers;

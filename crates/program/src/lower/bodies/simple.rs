@@ -10,7 +10,7 @@ use crate::lower::declarations::parameters;
 use crate::lower::errors::{Result, check_count};
 use crate::lower::expressions::{Locals, Reach, Translator};
 use crate::lower::file::has;
-use crate::{Action, ThreadId};
+use crate::{Action, SharedAccess, ThreadId};
 
 fn refuse_repeats(targets: &[(Var, Span)]) -> Result<()> {
     let mut seen = std::collections::BTreeSet::new();
@@ -46,9 +46,11 @@ fn updates(
 ) -> Result<Vec<(Var, Term, Span)>> {
     check_count("values", assignment.targets.len(), assignment.values.len(), span)?;
     let update = |(target, value): (&Expr, &Expr)| {
-        let sort = translator.term(target)?.sort();
+        let sort = translator.access(target, true)?.sort();
         let value = translator.typed(value, sort)?;
-        store(translator, target, value).map(|(var, value)| (var, value, target.span))
+        translator
+            .unnoticed(|inside| store(inside, target, value))
+            .map(|(var, value)| (var, value, target.span))
     };
     let updates: Vec<_> =
         assignment.targets.iter().zip(&assignment.values).map(update).collect::<Result<_>>()?;
@@ -104,6 +106,7 @@ impl<'a> Body<'a> {
 
     fn target(&mut self, frame: &mut Frame<'a>, name: &Ident) -> Result<Var> {
         let var = self.translate(frame, Reach::State, false, |t| t.variable(&name.text, name.span))?;
+        self.note_write(var, name.span);
         self.check_writable(frame, var, name.span).map(|()| var)
     }
 
@@ -186,7 +189,13 @@ impl<'a> Body<'a> {
         let mut translator = Translator::new(self.declarations, Reach::History);
         translator.locals = Some(&frame.locals);
         translator.other = Some((other, &locals));
+        translator.accesses = self.accesses.as_ref().map(|_| Vec::new());
         let updates = updates(&mut translator, assignment, span)?;
+        if let Some(accesses) = &mut self.accesses {
+            // What it reads depends on the other threads, so it is taken to read all of each global.
+            let whole = |access: SharedAccess| SharedAccess::new(access.var, Vec::new(), false, access.span);
+            accesses.extend(translator.take_accesses().into_iter().map(whole));
+        }
         for (var, span) in translator.hiding {
             self.hiding.entry(var).and_modify(|spans| spans.push(span));
         }

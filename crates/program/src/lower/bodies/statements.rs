@@ -11,7 +11,7 @@ use crate::lower::errors::{Result, unknown};
 use crate::lower::file::Marker;
 use crate::outline::{DraftId, Item, Site};
 use crate::places::SpotKind;
-use crate::{Action, Assertion, StepKind};
+use crate::{Action, Assertion, SharedAccess, StepKind};
 
 /// Blocks within blocks, through inlined calls too.
 const MAX_NESTING: usize = 2000;
@@ -139,8 +139,10 @@ impl<'a> Body<'a> {
                 self.expanded(span, items)
             }
             _ => {
-                let action = self.simple(frame, stmt)?;
+                let (action, accesses) = self.accessing(frame, |body, frame| body.simple(frame, stmt))?;
                 let step = self.draft(action, StepKind::Statement, span)?;
+                self.add_accesses(step, &accesses);
+                self.add_stated_wait(step, stmt);
                 self.site(Site::Simple(span, step));
                 vec![Item::Step(step)]
             }
@@ -158,14 +160,25 @@ impl<'a> Body<'a> {
         left.breaks
     }
 
-    fn guard(&mut self, frame: &mut Frame<'a>, guard: &Expr) -> Result<Option<Term>> {
-        if matches!(guard.kind, ExprKind::Star) { Ok(None) } else { self.formula(frame, guard).map(Some) }
+    /// The condition of an `if` or a `while` unless it is `*`, and its accesses.
+    fn guard(&mut self, frame: &mut Frame<'a>, guard: &Expr) -> Result<(Option<Term>, Vec<SharedAccess>)> {
+        self.accessing(frame, |body, frame| match guard.kind {
+            ExprKind::Star => Ok(None),
+            _ => body.formula(frame, guard).map(Some),
+        })
     }
 
-    fn test(&mut self, condition: Option<Term>, outcome: bool, span: Span) -> Result<Option<DraftId>> {
-        condition
-            .map(|condition| self.draft(Action::assume(condition), StepKind::Test(outcome), span))
-            .transpose()
+    fn test(
+        &mut self,
+        condition: Option<Term>,
+        outcome: bool,
+        accesses: &[SharedAccess],
+        span: Span,
+    ) -> Result<Option<DraftId>> {
+        let Some(condition) = condition else { return Ok(None) };
+        let step = self.draft(Action::assume(condition), StepKind::Test(outcome), span)?;
+        self.add_accesses(step, accesses);
+        Ok(Some(step))
     }
 
     fn branch(
@@ -177,13 +190,13 @@ impl<'a> Body<'a> {
         then: &'a Block,
         otherwise: Option<&'a Else>,
     ) -> Result<Vec<Item>> {
-        let condition = self.guard(frame, guard)?;
+        let (condition, accesses) = self.guard(frame, guard)?;
         let end = self.fresh_label("end_if");
         let (inner, tested) = if self.in_atomic { (condition, None) } else { (None, condition) };
         frame.enclosing.push(Enclosing { label, is_loop: false, end, breaks: Vec::new() });
-        let yes = self.test(tested, true, guard.span)?;
+        let yes = self.test(tested, true, &accesses, guard.span)?;
         let then = self.block(frame, then)?;
-        let no = self.test(tested.map(|condition| !condition), false, guard.span)?;
+        let no = self.test(tested.map(|condition| !condition), false, &accesses, guard.span)?;
         let otherwise = match otherwise {
             Some(Else::Block(block)) => self.block(frame, block)?,
             Some(Else::If(next)) => self.statements(frame, std::slice::from_ref(&**next))?,
@@ -196,7 +209,15 @@ impl<'a> Body<'a> {
         let arm =
             |test: Option<DraftId>, rest: Vec<Item>| test.map(Item::Step).into_iter().chain(rest).collect();
         let branch = Item::Branch(inner, arm(yes, then), arm(no, otherwise));
-        Ok(std::iter::once(branch).chain(is_left.then_some(Item::Label(end))).collect())
+        // Inside `atomic` the test is no draft, so one that does nothing has its accesses.
+        let nothing = (self.in_atomic && !accesses.is_empty()).then(|| Term::bool(true));
+        let reading = self.test(nothing, true, &accesses, guard.span)?;
+        Ok(reading
+            .map(Item::Step)
+            .into_iter()
+            .chain([branch])
+            .chain(is_left.then_some(Item::Label(end)))
+            .collect())
     }
 
     fn repeat(
@@ -211,7 +232,7 @@ impl<'a> Body<'a> {
         if self.in_atomic {
             return Err(loop_inside(span));
         }
-        let condition = self.guard(frame, guard)?;
+        let (condition, accesses) = self.guard(frame, guard)?;
         let end = self.fresh_label("done");
         let mut checked = Vec::new();
         let mut assumed = Vec::new();
@@ -231,9 +252,9 @@ impl<'a> Body<'a> {
             (!parts.is_empty()).then(|| Term::all(parts))
         };
         frame.enclosing.push(Enclosing { label, is_loop: true, end, breaks: Vec::new() });
-        let yes = self.test(test(true), true, guard.span)?;
+        let yes = self.test(test(true), true, &accesses, guard.span)?;
         let body = yes.map(Item::Step).into_iter().chain(self.block(frame, body)?).collect();
-        let no = self.test(test(false), false, guard.span)?;
+        let no = self.test(test(false), false, &accesses, guard.span)?;
         let breaks = self.close(frame, span);
         let items = [Some(Item::Loop(checked, body)), no.map(Item::Step), Some(Item::Label(end))]
             .into_iter()

@@ -63,7 +63,7 @@ pub(crate) fn lower_invariants(
     for statement in statements {
         invariants.push(statement.and_then(|statement| {
             let lemmas = lemmas_of(&statement, declarations, threads, &mut needs_queue)?;
-            Ok((Invariant { lemmas, span: statement.span }, outline_of(statement.notes, threads)))
+            Ok((Invariant::new(lemmas, statement.span, None), outline_of(statement.notes, threads)))
         }));
     }
     if !needs_queue.is_empty() {

@@ -1,9 +1,10 @@
-//! Top-level invariants, as lemmas.
+//! Top-level invariants and freedom from [deadlock], as lemmas.
 //!
 //! An invariant is first [read](reader) as one formula about the threads of the source, with [symbols] for what it
 //! says of them. Its outer quantifiers are [pulled to the front](prenex), and each way to [cast](lemmas) threads
 //! of the program for them makes one lemma, in which the symbols get their [meaning].
 
+mod deadlock;
 mod invariants;
 mod lemmas;
 mod meaning;
@@ -14,5 +15,6 @@ mod reader;
 mod saved;
 mod symbols;
 
+pub(crate) use deadlock::no_deadlock;
 pub(crate) use invariants::{Claims, lower_invariants};
 pub(crate) use saved::saved_block;

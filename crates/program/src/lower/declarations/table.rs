@@ -14,7 +14,7 @@ use super::types::{Types, refuse_polymorphism};
 use super::variables::{declared, variables};
 use crate::lower::errors::{Result, check_count, declared_twice, unknown};
 use crate::lower::file::{InForce, has};
-use crate::{Dialect, Function, Names};
+use crate::{Dialect, Function, Names, Properties};
 
 /// A global variable or a constant.
 #[derive(Clone, Copy)]
@@ -33,6 +33,9 @@ pub(crate) struct Declarations<'a> {
     pub(crate) unique_constants: Vec<Var>,
     /// Those of the globals that each thread has its own of.
     pub(crate) thread_locals: Vec<Var>,
+    /// Those that are marked `{:ghost}`.
+    ghosts: Vec<Var>,
+    pub(crate) properties: Properties,
     pub(crate) functions: BTreeMap<&'a str, FunctionEntry<'a>>,
     pub(crate) procedures: Vec<Procedure<'a>>,
     procedure_index: FxHashMap<&'a str, usize>,
@@ -75,6 +78,9 @@ impl<'a> Declarations<'a> {
         this.collect_procedures(file)?;
         for variable in variables(&file.decls).filter(|variable| has(variable.attributes(), "thread_local")) {
             this.thread_locals.push(this.global(variable.name)?);
+        }
+        for variable in variables(&file.decls).filter(|variable| has(variable.attributes(), "ghost")) {
+            this.ghosts.push(this.global(variable.name)?);
         }
         Ok(this)
     }
@@ -193,6 +199,13 @@ impl<'a> Declarations<'a> {
         procedure.implementation = Some(implementation);
         procedure.attributes.extend(&decl.attributes);
         Ok(())
+    }
+
+    /// Whether two threads can race on `var`.
+    pub(crate) fn can_race(&self, var: Var) -> bool {
+        let is_variable =
+            self.shared.get(var.name()).is_some_and(|shared| shared.var == var && !shared.is_constant);
+        is_variable && !self.ghosts.contains(&var) && !self.thread_locals.contains(&var)
     }
 
     /// Whether `term` mentions a `{:thread_local}` global.

@@ -5,6 +5,7 @@
 //! function which has it is applied. `old` acts where a global is named, so it reaches all that it encloses
 //! and nothing that a `let` has computed outside it.
 
+mod accesses;
 mod facts;
 mod functions;
 mod literals;

@@ -25,7 +25,10 @@ impl Translator<'_> {
             BinOp::And => Ok(Term::all(self.chain(op, left, right)?)),
             BinOp::Or => Ok(Term::any(self.chain(op, left, right)?)),
             BinOp::Iff => Ok(self.formula(left)?.equals(self.formula(right)?)),
-            BinOp::Implies => Ok(self.formula(left)?.implies(self.formula(right)?)),
+            BinOp::Implies => {
+                let premise = self.formula(left)?;
+                Ok(premise.implies(self.only_if(premise, |inside| inside.formula(right))?))
+            }
             BinOp::Explies => Ok(self.formula(left)? | !self.formula(right)?),
             BinOp::Eq | BinOp::Ne => {
                 let left = self.term(left)?;
@@ -59,7 +62,16 @@ impl Translator<'_> {
             operands.push(last);
             left = rest;
         }
-        std::iter::once(left).chain(operands.into_iter().rev()).map(|operand| self.formula(operand)).collect()
+        let mut terms = Vec::new();
+        let mut is_undecided = Term::bool(true);
+        for operand in std::iter::once(left).chain(operands.into_iter().rev()) {
+            let term = self.only_if(is_undecided, |inside| inside.formula(operand))?;
+            if self.accesses.is_some() {
+                is_undecided = is_undecided & term.has_value(op == BinOp::And);
+            }
+            terms.push(term);
+        }
+        Ok(terms)
     }
 
     fn slash(&mut self, left: &Expr, right: &Expr, span: Span) -> Result<Term> {

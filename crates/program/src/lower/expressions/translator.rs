@@ -6,6 +6,7 @@ use sleepify_parser::ast::{Attribute, Binder, Binding, Expr, ExprKind, Ident, Le
 use sleepify_parser::{Diagnostic, Span};
 
 use super::literals::literal;
+use crate::SharedAccess;
 use crate::lower::declarations::{
     Declarations, bit_width, bits, declared, old_value, refuse_polymorphism, show,
 };
@@ -39,6 +40,8 @@ pub(crate) struct Translator<'t> {
     /// What quantifiers, `let`s and parameters have given names to, innermost last.
     bound: Vec<(String, Term)>,
     pub(crate) is_under_old: bool,
+    /// The accesses so far, if they are wanted.
+    pub(crate) accesses: Option<Vec<SharedAccess>>,
     /// Where locals that hide a global were named.
     pub(crate) hiding: Vec<(Var, Span)>,
 }
@@ -73,6 +76,7 @@ impl<'t> Translator<'t> {
             hiding: Vec::new(),
             extension: None,
             is_under_old: false,
+            accesses: None,
         }
     }
 
@@ -128,6 +132,7 @@ impl<'t> Translator<'t> {
         match &expr.kind {
             ExprKind::Bool(value) => Ok(Term::bool(*value)),
             ExprKind::Number(text) => literal(text, span),
+            ExprKind::Name(_) | ExprKind::Select(..) if self.accesses.is_some() => self.access(expr, false),
             ExprKind::Name(name) => self.value(name, span),
             ExprKind::Other(name, thread) => Ok(self.other_variable(name, thread, span)?.term()),
             ExprKind::Not(operand) => Ok(!self.formula(operand)?),
@@ -135,8 +140,9 @@ impl<'t> Translator<'t> {
             ExprKind::Binary(op, left, right) => self.binary(*op, left, right, span),
             ExprKind::Conditional(parts) => {
                 let condition = self.formula(&parts[0])?;
-                let then = self.term(&parts[1])?;
-                Ok(condition.ite(then, self.typed(&parts[2], then.sort())?))
+                let then = self.only_if(condition, |inside| inside.term(&parts[1]))?;
+                let otherwise = self.only_if(!condition, |inside| inside.typed(&parts[2], then.sort()))?;
+                Ok(condition.ite(then, otherwise))
             }
             ExprKind::Apply(name, args) => self.application(name, args, span),
             ExprKind::Old(inner) => self.old(inner, span),
@@ -237,8 +243,19 @@ impl<'t> Translator<'t> {
     /// A map and indices into it.
     pub(crate) fn cell(&mut self, map: &Expr, indices: &[Expr], span: Span) -> Result<(Term, Vec<Term>)> {
         let term = self.term(map)?;
-        let Sort::Map(sorts, _) = term.sort() else { return Err(mismatch(map.span, "a map", term.sort())) };
-        Ok((term, self.arguments("indices", indices, sorts, span)?))
+        Ok((term, self.indices(term, map.span, indices, span)?))
+    }
+
+    /// `indices` into `map`, which is written at `map_span`.
+    pub(crate) fn indices(
+        &mut self,
+        map: Term,
+        map_span: Span,
+        indices: &[Expr],
+        span: Span,
+    ) -> Result<Vec<Term>> {
+        let Sort::Map(sorts, _) = map.sort() else { return Err(mismatch(map_span, "a map", map.sort())) };
+        self.arguments("indices", indices, sorts, span)
     }
 
     fn application(&mut self, name: &str, args: &[Expr], span: Span) -> Result<Term> {

@@ -1,7 +1,7 @@
 //! The attributes that sleepify reads: where they may stand, and what comes close to one.
 
 use rustc_hash::FxHashSet;
-use sleepify_parser::ast::{Attribute, Decl, DeclKind, File, SpecKind, StmtKind};
+use sleepify_parser::ast::{Attribute, Decl, DeclKind, File, SpecKind, Stmt, StmtKind};
 use sleepify_parser::{Diagnostic, Span};
 
 use super::syntax::{Part, walk};
@@ -14,6 +14,7 @@ enum Place {
     /// A local variable or a procedure's parameter.
     Local,
     Invariant,
+    Assume,
 }
 
 /// One of sleepify's own attributes.
@@ -58,9 +59,15 @@ const OWN: [Own; 6] = [
     Own { name: "lowered", places: &[Place::Invariant], arguments: 0, example: "invariant {:lowered} ...;" },
 ];
 
-/// Other tools' attributes that sleepify honours in one place.
-const BORROWED: [(&str, Place); 3] =
-    [("entrypoint", Place::Procedure), ("atomic", Place::Procedure), ("thread_local", Place::Global)];
+/// Attributes that sleepify honours in one place, and that other tools may have elsewhere.
+const BORROWED: [(&str, Place); 6] = [
+    ("entrypoint", Place::Procedure),
+    ("atomic", Place::Procedure),
+    ("thread_local", Place::Global),
+    ("ghost", Place::Global),
+    ("wait", Place::Assume),
+    ("spurious", Place::Assume),
+];
 
 pub(crate) fn has<'a>(attributes: impl IntoIterator<Item = &'a Attribute>, name: &str) -> bool {
     attributes.into_iter().any(|attribute| attribute.name == name)
@@ -111,8 +118,14 @@ fn judge(attribute: &Attribute, places: &FxHashSet<(Span, Place)>) -> Result<Opt
     }
     Ok(match BORROWED.iter().find(|(borrowed, _)| borrowed == name) {
         Some((_, place)) if stands_in(place) => None,
+        // Nothing but a global could race anyway.
+        Some(("ghost", _)) => None,
         Some((_, place)) => {
-            let home = if *place == Place::Global { "a global variable" } else { "a procedure" };
+            let home = match place {
+                Place::Global => "a global variable",
+                Place::Assume => "an `assume`",
+                _ => "a procedure",
+            };
             Some(
                 Diagnostic::at(*span, format!("`{{:{name}}}` has no effect here"))
                     .help(format!("it belongs on {home}")),
@@ -133,6 +146,9 @@ pub(crate) fn check_attributes(file: &File) -> Result<Vec<Diagnostic>> {
         placed(decl, Place::Global, &mut places);
         walk(decl, &mut |part| match part {
             Part::Attribute(attribute) => attributes.push(attribute),
+            Part::Stmt(Stmt { kind: StmtKind::Assume(marks, _), .. }) => {
+                places.extend(marks.iter().map(|mark| (mark.span, Place::Assume)));
+            }
             Part::Spec(spec) if matches!(spec.kind, SpecKind::Measure(_)) => {
                 measure = measure.or(Some(spec.span))
             }

@@ -1,6 +1,6 @@
 //! How a forked thread comes to be, which is what an invariant needs to see past the lowering.
 
-use sleepify_logic::{Substitution, Var};
+use sleepify_logic::{Sort, Substitution, Term, Var};
 
 use crate::StepId;
 
@@ -37,4 +37,6 @@ pub(crate) struct Birth {
     pub(crate) finish: Option<Finish>,
     /// In a queue, the locals that keep the id that the thread was forked with.
     pub(crate) id: Vec<Var>,
+    /// If a join can wait for it: its id once it has started, and the sorts of its results.
+    pub(crate) joined_as: Option<(Vec<Term>, Vec<Sort>)>,
 }

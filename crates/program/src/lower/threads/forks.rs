@@ -3,7 +3,7 @@
 //! - A fork that a single thread runs at most `n` times becomes `n` single threads.
 //! - A fork that can repeat freely, with constant arguments, no `old` and no join, opens a gate for a
 //!   template: whoever forked one such thread could have forked any number in that moment. The gate forgets how
-//!   many were forked and what the parent has counted, so it is not used if an invariant can see either.
+//!   many were forked and what the parent has counted, so it is not used if an invariant can see either, nor for deadlocks.
 //! - Any other fork puts a request in a queue, which the threads of a template serve.
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -196,7 +196,9 @@ impl<'a> Spawner<'_, 'a> {
         let is_anonymous = self.id_sorts_if_joined(fork).is_none()
             && fork.args.iter().all(|arg| arg.is_literal())
             && !fork.procedure.reads_old();
-        let is_counted = self.pending.is_some() || self.ungated.contains(&fork.procedure.name.text);
+        let is_counted = self.pending.is_some()
+            || self.declarations.properties.deadlocks
+            || self.ungated.contains(&fork.procedure.name.text);
         if !is_anonymous || is_counted || !self.locals_are_private() {
             return None;
         }

@@ -32,7 +32,7 @@ pub(crate) struct Graph {
 }
 
 /// What a thread can do next. Points that agree on this are one location.
-#[derive(PartialEq, Eq, Hash)]
+#[derive(Default, PartialEq, Eq, Hash)]
 struct Prospects {
     drafts: Vec<DraftId>,
     /// The points that have an assertion.
@@ -41,6 +41,7 @@ struct Prospects {
 }
 
 /// What can be reached from a point without a step.
+#[derive(Default)]
 struct Closure {
     prospects: Prospects,
     spots: Vec<SpotId>,
@@ -57,7 +58,7 @@ impl Builder<'_, '_> {
     fn closure(&mut self, start: PointId) -> Result<Closure> {
         let mut seen = FxHashSet::default();
         let mut stack = vec![start];
-        let mut prospects = Prospects { drafts: Vec::new(), assertions: Vec::new(), can_end: false };
+        let mut prospects = Prospects::default();
         let mut spots = Vec::new();
         while let Some(at) = stack.pop() {
             if !seen.insert(at) {
@@ -69,7 +70,7 @@ impl Builder<'_, '_> {
             prospects.assertions.extend(point.assertion.map(|_| at));
             spots.extend(self.flow.label_at(at).and_then(|label| self.body.spots.get(&label)));
             match point.step {
-                Some(_) if next.is_empty() => {}
+                Some(draft) if next.is_empty() && !self.body.drafts[draft.0].matters_if_blocked() => {}
                 Some(draft) => prospects.drafts.push(draft),
                 None => stack.extend(next),
             }
@@ -94,7 +95,8 @@ impl Builder<'_, '_> {
         let mut stack = entry.prospects.drafts.clone();
         while let Some(draft) = stack.pop() {
             if let Entry::Vacant(unseen) = targets.entry(draft) {
-                let target = self.closure(after[&draft])?;
+                let can_run = !self.body.drafts[draft.0].action.guard.is_false();
+                let target = if can_run { self.closure(after[&draft])? } else { Closure::default() };
                 stack.extend(&target.prospects.drafts);
                 unseen.insert(target);
             }

@@ -104,6 +104,7 @@ pub(crate) struct Connection {
     /// The step that offers the thread for a join, and the flag that it sets.
     pub(crate) finish: Option<(DraftId, Var)>,
     pub(crate) id: Vec<Var>,
+    pub(crate) joined_as: Option<(Vec<Term>, Vec<Sort>)>,
 }
 
 /// Whether `join` could wait for a thread with an id and results of these sorts.
@@ -210,8 +211,14 @@ impl Mailbox {
             arguments.clear();
         }
         body.drafts[start.0].action = take;
-        let mut connection =
-            Connection { origin: self.origin, start, arguments, finish: None, id: Vec::new() };
+        let mut connection = Connection {
+            origin: self.origin,
+            start,
+            arguments,
+            finish: None,
+            id: Vec::new(),
+            joined_as: None,
+        };
         if let Some(exit) = &self.exit {
             exit.connect(body, &mut connection)?;
         }
@@ -256,6 +263,11 @@ impl Exit {
         } else {
             step
         });
+        let id = match self.offered_id {
+            Some(_) => connection.id.iter().map(|part| part.term()).collect(),
+            None => self.offered_id(),
+        };
+        connection.joined_as = Some((id, self.results.iter().map(|result| result.sort()).collect()));
         connection.finish = Some((finish, self.done));
         Ok(())
     }

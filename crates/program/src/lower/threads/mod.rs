@@ -11,5 +11,6 @@ mod thread_local;
 
 pub(crate) use birth::{Birth, Origin};
 pub(crate) use forks::{Threads, start_threads};
+pub(crate) use mailbox::fits;
 pub(crate) use places_0_2::EarlierAnchor;
 pub(crate) use thread::LoweredThread;

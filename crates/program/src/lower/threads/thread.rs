@@ -8,7 +8,7 @@ use super::birth::{Birth, Finish};
 use super::graph::Graph;
 use super::mailbox::Connection;
 use super::places_0_2::EarlierPlaces;
-use crate::lower::bodies::Body;
+use crate::lower::bodies::{Body, Join};
 use crate::lower::errors::{Result, internal};
 use crate::outline::ThreadOutline;
 use crate::{StepId, Thread};
@@ -21,6 +21,7 @@ pub(crate) struct LoweredThread {
     /// Unless it runs from the start.
     pub(crate) birth: Option<Birth>,
     pub(crate) earlier_places: EarlierPlaces,
+    pub(crate) joins: BTreeMap<StepId, Join>,
 }
 
 impl LoweredThread {
@@ -30,6 +31,13 @@ impl LoweredThread {
         let graph = Graph::of(&body)?;
         let earlier_places = EarlierPlaces::new(&body, &graph);
         let birth = connection.map(|connection| birth(&body, &graph, connection)).transpose()?;
+        let in_use = || {
+            body.drafts.iter().zip(&graph.drafts).filter(|(_, step)| step.is_some()).map(|(draft, _)| draft)
+        };
+        let accesses = in_use().map(|draft| draft.accesses.clone()).collect();
+        let waits = in_use().map(|draft| draft.wait).collect();
+        let joins =
+            body.joins.iter().filter_map(|join| Some((graph.drafts[join.step.0]?, join.clone()))).collect();
         let mut places = body.places;
         places.set_arrivals(graph.spots_at_entry, graph.spots_after_step);
         if let Some(birth) = &birth {
@@ -64,8 +72,10 @@ impl LoweredThread {
             hiding: body.hiding,
             thread_locals,
             places,
+            accesses,
+            waits,
         };
-        Ok(Self { thread, outline, source_names: body.source_names, birth, earlier_places })
+        Ok(Self { thread, outline, source_names: body.source_names, birth, earlier_places, joins })
     }
 }
 
@@ -89,5 +99,6 @@ fn birth(body: &Body, graph: &Graph, connection: Connection) -> Result<Birth> {
         first_values: body.opening.first_values.clone(),
         finish,
         id: connection.id,
+        joined_as: connection.joined_as,
     })
 }

@@ -3,11 +3,11 @@
 use sleepify_logic::{Term, Var};
 use sleepify_parser::Diagnostic;
 
-use crate::Assertion;
 use crate::lower::bodies::Body;
 use crate::lower::declarations::old_value;
 use crate::lower::errors::Result;
 use crate::outline::{Item, Site};
+use crate::{Assertion, SharedAccess};
 
 fn rename_assertions(assertions: &mut [Assertion], rename: &dyn Fn(Var) -> Var) {
     for assertion in assertions {
@@ -51,7 +51,8 @@ impl Body<'_> {
         };
         for draft in &mut self.drafts {
             // A sleep condition would have to name another thread's `old` value.
-            if draft.action.terms().any(|term| term.mentions(|var| olds.contains(&var))) {
+            let accessed = draft.accesses.iter().flat_map(SharedAccess::terms);
+            if draft.action.terms().chain(accessed).any(|term| term.mentions(|var| olds.contains(&var))) {
                 return Err(Diagnostic::unsupported(
                     draft.span,
                     "`old` of a `{:thread_local}` global in a thread's step",
@@ -59,6 +60,12 @@ impl Body<'_> {
                 .help("copy it to a local in the thread's first step"));
             }
             draft.action = draft.action.rename(own);
+            for access in &mut draft.accesses {
+                access.change_terms(|term| term.rename(own));
+            }
+            if let Some(wait) = &mut draft.wait {
+                wait.is_stopped = wait.is_stopped.rename(own);
+            }
         }
         let mut checked = Vec::from_iter(self.postconditions.iter().map(|clause| clause.condition));
         Item::walk(&self.items, &mut |item| match item {
