@@ -1,0 +1,190 @@
+//! The globals that are locks: those that nobody but a holder releases.
+//!
+//! Soundness: the invariant of `operations.rs` holds up to the first release by a thread that does not hold the lock.
+//! Here each release is shown to have an entry among what its thread certainly holds, so there is no such first one.
+//! The exception is an initialisation: a write of the free value while no thread can hold the cell, which keeps the
+//! invariant too. Locks are independent of each other, so one that fails takes no other with it.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use rustc_hash::FxHashSet;
+use sleepify_logic::Var;
+use sleepify_program::{LocationId, Program, StepId, ThreadId, ThreadKind};
+
+use crate::draws::{Claim, Draws, Series};
+use crate::flow::{Flow, before_steps};
+use crate::holding::{Holding, Holdings};
+use crate::known::Knowing;
+use crate::operations::{Candidate, Direction, LockOperation, Reader, Scheme};
+use crate::order::{Order, Phase};
+use crate::place::Place;
+use crate::survey::Survey;
+
+pub(crate) struct Locks {
+    schemes: BTreeMap<Var, Scheme>,
+    /// The counts of readers that stand beside a flag.
+    counters: FxHashSet<Var>,
+    /// By thread and step.
+    operations: Vec<Vec<Vec<LockOperation>>>,
+    /// By thread and location.
+    holdings: Vec<Vec<Option<Holdings>>>,
+}
+
+impl Locks {
+    pub(crate) fn of(program: &Program, survey: &Survey, order: &Order, draws: &Draws) -> Self {
+        let knowing: Vec<Knowing> =
+            program.threads.iter().map(|thread| Knowing::new(survey, thread)).collect();
+        let known: Vec<_> =
+            knowing.iter().map(|flow| before_steps(flow, flow.thread, &flow.solve(flow.thread))).collect();
+        let reader = Reader { program, survey, known: &known };
+        let mut candidates: Vec<Candidate> =
+            survey.written().filter_map(|var| reader.candidate(var, true)).collect();
+        // Each round but the last drops a candidate, or takes the count of readers from one.
+        loop {
+            let mut locks = Self::supposing(program, &knowing, &candidates);
+            let audit = Audit { program, order, draws, locks: &locks };
+            let findings = audit.run();
+            if findings.broken.is_empty() {
+                for (thread, step, lock) in findings.initialisations {
+                    locks.operations[thread.0][step.0].retain(|operation| operation.lock != lock);
+                }
+                return locks;
+            }
+            let retry = |candidate: Candidate| match candidate.scheme {
+                scheme if !findings.broken.contains(&scheme.var) => Some(candidate),
+                scheme => scheme.counter().and_then(|_| reader.candidate(scheme.var, false)),
+            };
+            candidates = candidates.into_iter().filter_map(retry).collect();
+        }
+    }
+
+    fn supposing(program: &Program, knowing: &[Knowing], candidates: &[Candidate]) -> Self {
+        let mut operations: Vec<_> =
+            program.threads.iter().map(|thread| vec![Vec::new(); thread.steps.len()]).collect();
+        for (thread, step, operation) in candidates.iter().flat_map(|candidate| &candidate.operations) {
+            operations[thread.0][step.0].push(operation.clone());
+        }
+        let flows =
+            knowing.iter().zip(&operations).map(|(knowing, operations)| Holding { knowing, operations });
+        let holdings = flows.map(|flow| flow.solve(flow.knowing.thread)).collect();
+        let schemes = candidates.iter().map(|candidate| (candidate.scheme.var, candidate.scheme)).collect();
+        let counters = candidates.iter().filter_map(|candidate| candidate.scheme.counter()).collect();
+        Self { schemes, counters, operations, holdings }
+    }
+
+    pub(crate) fn is_lock(&self, var: Var) -> bool {
+        self.schemes.contains_key(&var) || self.counters.contains(&var)
+    }
+
+    pub(crate) fn scheme(&self, var: Var) -> Option<&Scheme> {
+        self.schemes.get(&var)
+    }
+
+    pub(crate) fn operations(&self, thread: ThreadId, step: StepId) -> &[LockOperation] {
+        &self.operations[thread.0][step.0]
+    }
+
+    /// `None` where the thread cannot get.
+    pub(crate) fn holdings(&self, thread: ThreadId, at: LocationId) -> Option<&Holdings> {
+        self.holdings[thread.0][at.0].as_ref()
+    }
+}
+
+#[derive(Default)]
+struct Findings {
+    broken: BTreeSet<Var>,
+    initialisations: Vec<(ThreadId, StepId, Place)>,
+}
+
+/// A release with no entry to show for it.
+struct Stray<'a> {
+    thread: ThreadId,
+    from: LocationId,
+    step: StepId,
+    lock: &'a Place,
+    holdings: &'a Holdings,
+}
+
+/// Where the threads may be that hold one lock, and what they know of the cells that they take.
+#[derive(Default)]
+struct Holders<'a> {
+    phases: FxHashSet<(ThreadId, &'a Phase)>,
+    /// For each acquire, the series that its indices are tracked in, by position.
+    tracked: BTreeSet<Vec<(usize, Series)>>,
+}
+
+struct Audit<'a> {
+    program: &'a Program,
+    order: &'a Order,
+    draws: &'a Draws,
+    locks: &'a Locks,
+}
+
+impl<'a> Audit<'a> {
+    fn run(&self) -> Findings {
+        let mut findings = Findings::default();
+        let mut strays = Vec::new();
+        let mut holders: BTreeMap<Var, Holders> = BTreeMap::new();
+        let mut released = FxHashSet::default();
+        for thread in self.program.thread_ids() {
+            for from in self.program[thread].location_ids() {
+                let Some(holdings) = self.locks.holdings(thread, from) else { continue };
+                for var in
+                    holdings.held.iter().map(|held| held.lock.var).chain(holdings.untracked.iter().copied())
+                {
+                    holders.entry(var).or_default().phases.insert((thread, self.order.phase(thread, from)));
+                }
+                for &step in &self.program[thread][from].steps {
+                    let mut left = holdings.clone();
+                    for LockOperation { lock, direction, mode } in self.locks.operations(thread, step) {
+                        if *direction == Direction::Acquire {
+                            let claims = self.claims(thread, from, lock).into_iter();
+                            let tracked = claims.map(|(position, series, _)| (position, series)).collect();
+                            holders.entry(lock.var).or_default().tracked.insert(tracked);
+                        } else if left.give_up(lock, *mode) {
+                            released.insert((thread, step, lock));
+                        } else {
+                            strays.push(Stray { thread, from, step, lock, holdings });
+                        }
+                    }
+                }
+            }
+        }
+        for stray in strays {
+            // A step is one or the other, whichever location it follows.
+            let is_also_release = released.contains(&(stray.thread, stray.step, stray.lock));
+            if !is_also_release && self.initialises(&stray, holders.entry(stray.lock.var).or_default()) {
+                findings.initialisations.push((stray.thread, stray.step, stray.lock.clone()));
+            } else {
+                findings.broken.insert(stray.lock.var);
+            }
+        }
+        findings
+    }
+
+    fn claims(&self, thread: ThreadId, at: LocationId, lock: &Place) -> Vec<(usize, Series, Claim)> {
+        let mut claims = Vec::new();
+        for (position, index) in lock.indices.iter().enumerate() {
+            let own = index.as_var().into_iter().flat_map(|local| self.draws.claims(thread, at, local));
+            claims.extend(own.map(|(series, claim)| (position, series, claim)));
+        }
+        claims
+    }
+
+    fn initialises(&self, stray: &Stray, holders: &Holders) -> bool {
+        let &Stray { thread, from, step, lock, holdings } = stray;
+        let Some(scheme) = self.locks.scheme(lock.var) else { return false };
+        let phase = self.order.phase(thread, from);
+        let is_single = self.program[thread].kind == ThreadKind::Single;
+        let is_alone = holders
+            .phases
+            .iter()
+            .all(|&(other, theirs)| (other == thread && is_single) || phase.excludes(theirs));
+        let is_unpublished = self.claims(thread, from, lock).into_iter().any(|(position, series, claim)| {
+            claim == Claim::Unpublished && holders.tracked.iter().all(|own| own.contains(&(position, series)))
+        });
+        (is_alone || is_unpublished)
+            && !holdings.may_hold(lock.var)
+            && holdings.known.implies(scheme.resets(&self.program[thread][step].action, lock))
+    }
+}

@@ -1,0 +1,129 @@
+//! Puts the analyses together.
+//!
+//! Soundness: a protection states only what they show for every thread at that location. The indices of a place are
+//! replaced by terms that are equal there, and whatever still reads something that can change says nothing.
+
+use sleepify_logic::{Sort, Term, Var};
+use sleepify_program::{LocationId, Program, StepId, ThreadId, ThreadKind};
+
+use crate::draws::Draws;
+use crate::holding::Holdings;
+use crate::locks::Locks;
+use crate::operations::{LockOperation, Mode};
+use crate::order::Order;
+use crate::place::Place;
+use crate::protection::{Index, Protection, Reason, in_terms_of, is_stand_in};
+use crate::start::shifted_var;
+use crate::survey::Survey;
+
+/// What keeps the threads of a program apart, in every instance.
+pub struct Separation {
+    pub(crate) survey: Survey,
+    pub(crate) locks: Locks,
+    order: Order,
+    draws: Draws,
+    /// By thread.
+    kinds: Vec<ThreadKind>,
+    ids: Vec<Option<Var>>,
+}
+
+impl Separation {
+    /// Analyses the steps and the initial conditions of `program`.
+    pub fn new(program: &Program) -> Self {
+        let survey = Survey::of(program);
+        let order = Order::of(program, &survey);
+        let draws = Draws::of(program, &survey);
+        let locks = Locks::of(program, &survey, &order, &draws);
+        let kinds = program.threads.iter().map(|thread| thread.kind).collect();
+        let ids = program.threads.iter().map(|thread| thread.id).collect();
+        Self { survey, locks, order, draws, kinds, ids }
+    }
+
+    /// Whether `var` is a lock, a map of locks, or the count of a lock's readers.
+    ///
+    /// Besides its [operations](Self::lock_operations), any step may read it, or write it and leave it as it is. A step may
+    /// also initialise it while no thread holds it.
+    pub fn is_lock(&self, var: Var) -> bool {
+        self.locks.is_lock(var)
+    }
+
+    /// What a step does to locks, whenever it runs.
+    pub fn lock_operations(&self, thread: ThreadId, step: StepId) -> &[LockOperation] {
+        self.locks.operations(thread, step)
+    }
+
+    /// What protects `place` for a thread that is at `at`.
+    pub fn protection(&self, thread: ThreadId, at: LocationId, place: &Place) -> Protection {
+        let holdings = self.locks.holdings(thread, at);
+        let mut protection = Protection {
+            var: place.var,
+            is_reachable: holdings.is_some(),
+            single: (self.kinds[thread.0] == ThreadKind::Single).then_some(thread),
+            locks: Vec::new(),
+            indices: Vec::new(),
+            phase: self.order.phase(thread, at).clone(),
+        };
+        if let Some(holdings) = holdings {
+            protection.locks = self.named_locks(holdings, place);
+            protection.indices =
+                place.indices.iter().map(|&index| self.index(thread, at, holdings, index)).collect();
+        }
+        protection
+    }
+
+    /// Whether in no reachable state two distinct threads are where the two protections were asked for, with their places
+    /// overlapping. `false` means "not shown".
+    pub fn keeps_apart(&self, first: &Protection, second: &Protection) -> bool {
+        self.reason(first, second).is_some()
+    }
+
+    /// Why [`Self::keeps_apart`] holds, if it does.
+    pub fn reason(&self, first: &Protection, second: &Protection) -> Option<Reason> {
+        first.reason(second)
+    }
+
+    /// The held locks, under each name that means the same to all threads.
+    fn named_locks(&self, holdings: &Holdings, place: &Place) -> Vec<(Place, Mode)> {
+        let resolve = |place: &Place| -> Vec<Term> {
+            place.indices.iter().map(|&index| holdings.known.resolve(index)).collect()
+        };
+        let accessed = resolve(place);
+        let is_shared = |index: &Term| !index.mentions(|var| !self.survey.is_constant(var));
+        let mut locks = Vec::new();
+        for held in holdings.held.iter() {
+            let absolute = resolve(&held.lock);
+            let relative: Vec<Term> = absolute.iter().map(|&index| in_terms_of(index, &accessed)).collect();
+            let is_named =
+                |index: &Term| !index.mentions(|var| !self.survey.is_constant(var) && !is_stand_in(var));
+            if relative.iter().all(is_named) {
+                locks.push((Place { var: held.lock.var, indices: relative }, held.mode));
+            }
+            if absolute.iter().all(is_shared) {
+                locks.push((Place { var: held.lock.var, indices: absolute }, held.mode));
+            }
+        }
+        locks.sort();
+        locks.dedup();
+        locks
+    }
+
+    fn index(&self, thread: ThreadId, at: LocationId, holdings: &Holdings, index: Term) -> Vec<Index> {
+        let mut facts = Vec::new();
+        for term in holdings.known.unfoldings(index) {
+            if !term.mentions(|var| !self.survey.is_constant(var)) {
+                facts.push(Index::Constant(term));
+            } else if term.sort() == Sort::Int
+                && let Some((local, shift)) = shifted_var(term)
+            {
+                if self.ids[thread.0] == Some(local) {
+                    facts.push(Index::Id(shift));
+                }
+                let claims = self.draws.claims(thread, at, local);
+                facts.extend(claims.into_iter().map(|(series, claim)| Index::Numbered(series, shift, claim)));
+            }
+        }
+        facts.sort();
+        facts.dedup();
+        facts
+    }
+}
