@@ -3,12 +3,12 @@
 use sleepify_chc::Shrunk;
 use sleepify_logic::{Value, Var};
 use sleepify_parser::parse;
-use sleepify_program::Program;
+use sleepify_program::{Program, Roles, lower};
 use sleepify_rewrite::Options;
 
 use crate::support::explore::{Explorer, without_quantifiers};
 use crate::support::generate::{self, EVERYTHING, Features, PITFALLS};
-use crate::support::oracle::{self, Behaviour};
+use crate::support::oracle::{Behaviour, Reachable};
 use crate::support::{instrument, program, seeds};
 
 /// What two threads for each template can do. The locals that the template adds for the choices
@@ -33,7 +33,8 @@ fn behaviour(program: &Program) -> Option<Behaviour> {
 
 /// Compares each stage with the oracle, and returns whether something fails; `None` if too large.
 fn compare(text: &str, roots: &[&str]) -> Option<bool> {
-    let (expected, lowered) = (oracle::run(&parse(text).unwrap(), roots)?, program(text));
+    let expected = Reachable::new(&parse(text).unwrap(), text, roots, 2)?.behaviour();
+    let lowered = program(text);
     assert_eq!(behaviour(&lowered)?, expected, "lowered:\n{text}");
     assert_eq!(behaviour(Shrunk::new(&lowered).program())?.failures, expected.failures, "shrunk:\n{text}");
     let output = instrument(text, &Options::default());
@@ -95,6 +96,27 @@ fn every_lowering_of_a_fork_gives_the_same_verdict() {
 #[test]
 fn fork_and_join_behave_as_when_run_directly() {
     assert_both_kinds(seeds(120).filter_map(|seed| compare(&generate::forks(seed), &["main"])));
+}
+
+#[test]
+fn a_join_compares_every_part_of_an_id() {
+    assert_both_kinds(seeds(60).filter_map(|seed| compare(&generate::tuple_ids(seed), &["main"])));
+}
+
+#[test]
+fn atomic_markers_pair_up_as_they_run() {
+    assert_both_kinds(seeds(160).filter_map(|seed| {
+        let text = generate::markers(seed);
+        match lower(&parse(&text).unwrap(), &Roles::default()) {
+            Ok(_) => compare(&text, &["first", "second"]),
+            Err(error) => {
+                // Only a section that may lie partly inside `atomic` is refused.
+                let may_lie_partly = |line: &str| line.starts_with("atomic") && line.contains("if (");
+                assert!(text.lines().any(may_lie_partly), "{error:?}\n{text}");
+                None
+            }
+        }
+    }));
 }
 
 #[test]

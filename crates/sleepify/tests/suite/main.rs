@@ -1,5 +1,6 @@
 //! The tests of the whole product, in one binary so that it is linked once.
 
+mod claims;
 mod clauses;
 mod cli;
 mod exported_invariants;

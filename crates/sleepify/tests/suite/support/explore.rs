@@ -162,14 +162,26 @@ impl<'a> Explorer<'a> {
     }
 }
 
-/// `program` with each quantifier ranging over 0 and 1, which the generator bounds them to.
+/// The values of [`domain`] as terms.
+pub fn domain_terms(sort: Sort) -> impl Iterator<Item = Term> {
+    domain(sort).into_iter().map(move |value| value.to_term(sort).unwrap())
+}
+
+/// `term` with each quantifier ranging over its [`domain`], which the generator bounds them to.
+pub fn expanded(term: Term) -> Term {
+    term.rewrite(&mut |part| {
+        let (Op::Forall(vars), &[body]) = (part.op(), part.args()) else { return None };
+        let for_all = |body: Term, var: &Var| {
+            Term::all(domain_terms(var.sort()).map(|value| body.replace(var.term(), value)))
+        };
+        Some(vars.iter().fold(expanded(body), for_all))
+    })
+}
+
+/// `program` with its steps, assertions and initial conditions [`expanded`].
 pub fn without_quantifiers(program: &Program) -> Program {
     fn expand(term: &mut Term) {
-        *term = term.rewrite(&mut |part| {
-            let (Op::Forall(vars), &[mut body]) = (part.op(), part.args()) else { return None };
-            expand(&mut body);
-            Some(Term::all([0, 1].map(|value| body.replace(vars[0].term(), Term::int(value)))))
-        });
+        *term = expanded(*term);
     }
     let mut program = program.clone();
     for thread in &mut program.threads {

@@ -1,9 +1,10 @@
 //! Helpers: fixtures, the binary, and other tools.
 
 pub mod algorithms;
-mod evaluate;
+pub mod cases;
 pub mod explore;
 pub mod generate;
+mod lowered;
 pub mod oracle;
 pub mod stand_in;
 
