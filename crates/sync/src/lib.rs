@@ -2,8 +2,8 @@
 //! change in any release.
 //!
 //! A [`Separation`] knows a program's locks, the order of its forks and joins, and the indices that belong to
-//! one thread. It gives each access a [`Protection`], and tells which two protections exclude each other. A verdict
-//! trusts its answers.
+//! one thread. It gives each access a [`Protection`], and tells which two protections exclude each other. [`open_races`]
+//! and [`open_waits`] list what that leaves to the engines. A verdict trusts these answers.
 //!
 //! ```
 //! use sleepify_program::{LocationId, Roles, ThreadId, lower};
@@ -29,11 +29,15 @@ mod operations;
 mod order;
 mod place;
 mod protection;
+mod races;
 mod separation;
 mod start;
 mod survey;
+mod waits;
 
 pub use operations::{Direction, LockOperation, Mode};
 pub use place::{Place, places_of};
 pub use protection::{Protection, Reason};
+pub use races::{Accesses, Guard, Race, guards, open_races};
 pub use separation::Separation;
+pub use waits::open_waits;

@@ -80,6 +80,12 @@ impl Scheme {
         }
     }
 
+    /// That `lock` is free, with no readers.
+    pub(crate) fn is_at_rest(&self, lock: &Place) -> Term {
+        let no_readers = self.counter().map(|counter| lock.in_var(counter).term().equals(Term::int(0)));
+        lock.term().equals(self.free) & Term::all(no_readers)
+    }
+
     /// What holds of `lock` in every state.
     fn range(&self, lock: &Place) -> Term {
         let value = lock.term();
