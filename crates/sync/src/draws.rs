@@ -190,3 +190,24 @@ impl Flow for Following<'_> {
         Rc::new(old.iter().filter_map(|(&var, &claim)| Some((var, claim.min(*new.get(&var)?)))).collect())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use crate::testing::racy;
+
+    fn may_race(body: &str) -> bool {
+        let globals = "var {:initially 1} next: int; var {:initially 0} top: int; var d: [int]int;";
+        let draw = "atomic { a := next; next := next + 1; }";
+        racy(&format!("{globals} procedure t() {{ var a, b: int; {draw} {body} }}")).contains(&"d")
+    }
+
+    #[test]
+    fn a_drawn_index_is_private_until_it_is_published() {
+        assert!(!may_race("d[a] := 1; top := a; d[a] := 2;"));
+        assert!(!may_race("d[a] := 1; top := a; b := top; b := d[b];"));
+        assert!(may_race("top := a; d[a] := 1; b := top; b := d[b];"));
+        assert!(may_race("d[a] := 1; top := a + 1; b := top; b := d[b];"));
+        assert!(may_race("d[a] := d[a + 1];"));
+        assert!(may_race("d[a] := 1; next := next - 1;"));
+    }
+}

@@ -33,6 +33,8 @@ mod races;
 mod separation;
 mod start;
 mod survey;
+#[cfg(test)]
+mod testing;
 mod waits;
 
 pub use operations::{Direction, LockOperation, Mode};

@@ -188,3 +188,123 @@ impl<'a> Audit<'a> {
             && holdings.known.implies(scheme.resets(&self.program[thread][step].action, lock))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use crate::testing::{locks, racy};
+
+    const NONE: [&str; 0] = [];
+
+    fn section(declarations: &str, take: &str, give: &str) -> String {
+        format!(
+            "var x: int; {declarations}
+             procedure {{:template}} t() {{
+               var {{:thread_id}} id: int;
+               assume id > 0;
+               while (*) {{ atomic {{ {take} }} x := x + 1; atomic {{ {give} }} }}
+             }}"
+        )
+    }
+
+    #[test]
+    fn a_lock_is_known_by_its_use() {
+        for (declarations, take, give) in [
+            ("var m: bool;", "assume !m; m := true;", "m := false;"),
+            ("var m: bool;", "assume m; m := false;", "m := true;"),
+            ("var m: int;", "assume m == 0; m := 1;", "m := 0;"),
+            ("var m: int;", "assume m == 0; m := id;", "m := 0;"),
+            ("var {:initially 1} m: int;", "assume m > 0; m := m - 1;", "m := m + 1;"),
+            ("var m: [int]bool;", "assume !m[7]; m[7] := true;", "m[7] := false;"),
+        ] {
+            let text = section(declarations, take, give);
+            assert_eq!(locks(&text), ["m"], "{take}");
+            assert_eq!(racy(&text), NONE, "{take}");
+        }
+    }
+
+    #[test]
+    fn what_lets_two_in_is_no_lock() {
+        for (declarations, take, give) in [
+            ("var {:initially 2} m: int;", "assume m > 0; m := m - 1;", "m := m + 1;"),
+            ("var m: int;", "assume m == 0; m := id - 1;", "m := 0;"),
+            (
+                "var m: bool; procedure {:single} u() { atomic { m := false; } }",
+                "assume !m; m := true;",
+                "m := false;",
+            ),
+            ("var m: [int]bool;", "assume !m[7]; m[7] := true;", "m[id] := false;"),
+        ] {
+            let text = section(declarations, take, give);
+            assert_eq!(locks(&text), NONE, "{take}");
+            assert_eq!(racy(&text), ["x"], "{take}");
+        }
+    }
+
+    #[test]
+    fn readers_exclude_writers_but_not_each_other() {
+        for (declarations, write, unwrite, read, unread) in [
+            (
+                "var m: int;",
+                "assume m == 0; m := -1;",
+                "m := 0;",
+                "assume m >= 0; m := m + 1;",
+                "m := m - 1;",
+            ),
+            (
+                "var w: bool; var {:initially 0} r: int;",
+                "assume !w && r == 0; w := true;",
+                "w := false;",
+                "assume !w; r := r + 1;",
+                "r := r - 1;",
+            ),
+        ] {
+            let reader = format!(
+                "var y: int; procedure {{:template}} u() {{ atomic {{ {read} }} y := x; atomic {{ {unread} }} }}"
+            );
+            assert_eq!(racy(&(section(declarations, write, unwrite) + &reader)), ["y"]);
+        }
+    }
+
+    #[test]
+    fn a_lock_may_be_initialised_while_nobody_can_hold_it() {
+        let with_main = |body: &str| {
+            locks(&format!(
+                "var m: [int]bool;
+                 procedure t() {{ atomic {{ assume !m[0]; m[0] := true; }} atomic {{ m[0] := false; }} }}
+                 procedure main() {{ {body} }}"
+            ))
+        };
+        assert_eq!(with_main("m[0] := false; fork 1 t(); fork 2 t();"), ["m"]);
+        assert_eq!(with_main("fork 1 t(); join 1; m[0] := false; fork 2 t();")[0], "m");
+        assert_eq!(with_main("fork 1 t(); m[0] := false; fork 2 t();"), NONE);
+    }
+
+    #[test]
+    fn the_lock_of_a_cell_is_followed_through_copies() {
+        let with_body = |body: &str| {
+            racy(&format!(
+                "var m: [int]bool; var d: [int]int;
+                 procedure lock(k: int) {{ atomic {{ assume !m[k]; m[k] := true; }} }}
+                 procedure unlock(k: int) {{ atomic {{ m[k] := false; }} }}
+                 procedure {{:template}} t() {{ var a, b: int; {body} }}"
+            ))
+        };
+        for body in [
+            "call lock(a); call lock(b); d[a] := d[b]; call unlock(a); call unlock(b);",
+            "call lock(a mod 4); d[a] := 1; call unlock(a mod 4);",
+            "call lock(a); a := a + 1; d[a] := 1; call unlock(a - 1);",
+            "call lock(0); d[0] := 1; call unlock(0); call lock(a); d[a] := 1; call unlock(a);",
+            "call lock(a); while (*) { b := d[a]; call lock(b); call unlock(a); a := b; d[a] := 0; } call unlock(a);",
+        ] {
+            assert_eq!(with_body(body), NONE, "{body}");
+        }
+        for body in [
+            "call lock(a); d[b] := 1; call unlock(a);",
+            "call lock(a); b := a; havoc a; d[a] := 1; call unlock(b);",
+            "call lock(a); d[a] := d[a + 1]; call unlock(a);",
+            "call lock(a); for j != i: a@j := 0; d[a] := 1;",
+        ] {
+            assert_eq!(with_body(body), ["d"], "{body}");
+        }
+    }
+}

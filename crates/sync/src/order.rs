@@ -247,3 +247,37 @@ impl Flow for Spending {
         common(old, new)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use crate::testing::racy;
+
+    fn may_race(main: &str) -> bool {
+        let threads =
+            "procedure w() { x := 1; } procedure r() { assume x > 0; } procedure f() { fork 9 w(); }";
+        !racy(&format!("var x: int; {threads} procedure main() {{ var i: int; {main} }}")).is_empty()
+    }
+
+    #[test]
+    fn forks_and_joins_order_accesses() {
+        for main in [
+            "x := 0; fork 1 w(); join 1; x := 2;",
+            "fork 1 w(); join 1; fork 2 w();",
+            "x := 0; while (*) { fork i r(); i := i + 1; }",
+            "x := 0; i := 0; while (i < 3) { fork i r(); i := i + 1; }",
+            "x := 0; fork 1 f();",
+        ] {
+            assert!(!may_race(main), "{main}");
+        }
+        for main in [
+            "fork 1 w(); x := 2;",
+            "fork 1 w(); if (*) { join 1; } x := 2;",
+            "fork 1 w(); fork 1 r(); join 1; x := 2;",
+            "while (*) { x := 0; fork i r(); }",
+            "while (*) { fork 1 r(); } join 1; x := 2;",
+            "fork 1 f(); join 1; x := 2;",
+        ] {
+            assert!(may_race(main), "{main}");
+        }
+    }
+}

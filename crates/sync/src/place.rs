@@ -187,3 +187,30 @@ pub(crate) fn alternatives(term: Term) -> Vec<Term> {
     }
     leaves
 }
+
+#[cfg(test)]
+mod tests {
+    use super::places_of;
+    use crate::testing::lowered;
+
+    fn places(statement: &str) -> Vec<String> {
+        let globals = "var x: int; var a, b: [int]int; var c: [int][int]int;";
+        let (program, _) = lowered(&format!("{globals} procedure t() {{ var i: int; {statement} }}"));
+        let places = places_of(&program.threads[0].steps[0].action).into_iter();
+        places
+            .map(|(place, writes)| {
+                format!("{:?}{:?}{}", place.var, place.indices, if writes { "!" } else { "" })
+            })
+            .collect()
+    }
+
+    #[test]
+    fn cells_are_named_where_the_terms_show_them() {
+        assert_eq!(places("a[i] := b[x];"), ["a[i]!", "b[x]", "x[]"]);
+        assert_eq!(places("c[i][1] := c[2][i];"), ["c[i, 1]!", "c[2, i]"]);
+        assert_eq!(places("c[i] := a;"), ["a[]", "c[i]!"]);
+        assert_eq!(places("atomic { if (x > 0) { a[i] := 1; } }"), ["a[i]!", "x[]"]);
+        assert_eq!(places("a := b[i := 1];"), ["a[]!", "a[i]!", "b[]"]);
+        assert_eq!(places("assume (forall k: int :: c[i][k] > 0);"), ["c[i]"]);
+    }
+}

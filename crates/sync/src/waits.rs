@@ -264,3 +264,52 @@ fn reached_without(thread: &Thread, is_barred: impl Fn(StepId) -> bool) -> Vec<b
     }
     is_reached
 }
+
+#[cfg(test)]
+mod tests {
+    use crate::testing::waits;
+
+    fn with_locks(body: &str) -> usize {
+        waits(&format!(
+            "var m: [int]bool; var go: bool;
+             procedure lock(k: int) {{ atomic {{ assume {{:wait}} !m[k]; m[k] := true; }} }}
+             procedure unlock(k: int) {{ atomic {{ m[k] := false; }} }}
+             procedure both(k: int, l: int) {{ call lock(k); call lock(l); call unlock(k); call unlock(l); }}
+             procedure {{:template}} t() requires (forall k: int :: !m[k]); {{ var a, b, c, d: int; {body} }}"
+        ))
+    }
+
+    #[test]
+    fn locks_with_an_order_are_no_part_of_a_deadlock() {
+        for body in [
+            "while (*) { havoc a, b; assume a < b; call both(a, b); }",
+            "assume a > b; call both(a, b);",
+            "call both(2, 1); call both(2, 3);",
+            "assume a != b; if (a < b) { c := a; d := b; } else { c := b; d := a; } call both(c, d);",
+        ] {
+            assert_eq!(with_locks(body), 0, "{body}");
+        }
+        assert_eq!(with_locks("call both(1, 2); assume {:wait} go;"), 1);
+        assert_eq!(with_locks("assume a <= b; call both(a, b);"), 2);
+        assert_eq!(with_locks("call both(1, 2); call both(2, 1); call both(3, 4);"), 4);
+        assert_eq!(with_locks("call lock(1); if (*) { call unlock(1); }"), 1);
+        assert_eq!(with_locks("call lock(1); assume {:wait} go; call unlock(1);"), 2);
+    }
+
+    #[test]
+    fn a_join_needs_a_thread_that_is_forked_and_ends() {
+        let with_main = |body: &str| {
+            waits(&format!(
+                "var m: bool;
+                 procedure lock() {{ atomic {{ assume {{:wait}} !m; m := true; }} }}
+                 procedure w() {{ call lock(); m := false; }}
+                 procedure main() {{ {body} }}"
+            ))
+        };
+        assert_eq!(with_main("m := false; fork 1 w(); fork 2 w(); join 1; join 2;"), 0);
+        assert_eq!(with_main("fork 1 w(); join 1;"), 2);
+        assert_eq!(with_main("var b: bool; m := false; if (b) { fork 1 w(); } join 1;"), 1);
+        assert_eq!(with_main("m := false; fork 1 w(); while (*) { join 1; }"), 1);
+        assert_eq!(with_main("m := false; fork 1 w(); call lock(); join 1; m := false;"), 3);
+    }
+}

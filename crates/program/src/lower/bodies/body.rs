@@ -15,7 +15,7 @@ use crate::places::SpotId;
 use crate::{Action, Assertion, Places, SharedAccess, StepKind, ThreadId, ThreadKind, Wait};
 
 /// Statements in all threads together, after inlining.
-const MAX_STEPS: usize = 20_000;
+const MAX_STEPS: usize = 100_000;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Mode {

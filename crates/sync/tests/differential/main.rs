@@ -1,0 +1,186 @@
+//! Compares the first tier with a search of small instances of random programs.
+
+mod generate;
+mod search;
+
+use std::collections::BTreeMap;
+
+use sleepify_logic::{Value, Var};
+use sleepify_program::{Properties, Roles, SharedAccess, State, lower_for, slot_of};
+use sleepify_sync::{Place, Protection, Race, Reason, Separation, open_races, open_waits, places_of};
+
+use search::Search;
+
+/// How often each kind of case has come up.
+type Tally = BTreeMap<&'static str, usize>;
+
+fn name(reason: Reason) -> &'static str {
+    match reason {
+        Reason::Lock(_) => "lock",
+        Reason::LockOfCell(_) => "lock of a cell",
+        Reason::OneThread => "one thread",
+        Reason::Order => "order",
+        Reason::DifferentPlaces | Reason::Unreachable => "trivial",
+        Reason::ThreadId => "thread id",
+        Reason::Drawn(_) => "drawn",
+    }
+}
+
+struct Case<'a> {
+    text: &'a str,
+    search: Search<'a>,
+    separation: Separation,
+    /// By thread and location.
+    places: Vec<Vec<Vec<(Place, Protection)>>>,
+    races: Vec<Race>,
+}
+
+impl<'a> Case<'a> {
+    fn new(text: &'a str, search: Search<'a>) -> Self {
+        let program = search.program;
+        let separation = Separation::new(program);
+        let mut places = Vec::new();
+        for id in program.thread_ids() {
+            let mut own = vec![Vec::new(); program[id].locations.len()];
+            for (at, step) in program[id].edges() {
+                let touched = places_of(&program[id][step].action).into_iter().map(|(place, _)| place);
+                // A protection holds for any place, so `x` shows what is claimed of locations that do not touch it.
+                let x = program.globals.iter().filter(|var| var.name() == "x").map(|&var| Place::whole(var));
+                for place in touched.chain(x) {
+                    let protection = separation.protection(id, at, &place);
+                    own[at.0].push((place, protection));
+                }
+            }
+            places.push(own);
+        }
+        let races = open_races(program, search.outline, &separation);
+        Self { text, search, separation, places, races }
+    }
+
+    fn overlap(&self, state: &State, [first, second]: [usize; 2], ours: &Place, theirs: &Place) -> bool {
+        let value = |who: usize, index| self.search.interpreter.eval(state, who, index, &|_| None).unwrap();
+        let mut indices = ours.indices.iter().zip(&theirs.indices);
+        ours.var == theirs.var && indices.all(|(&a, &b)| value(first, a) == value(second, b))
+    }
+
+    fn check_protections(&self, state: &State, pair: [usize; 2]) {
+        let [ours, theirs] =
+            pair.map(|who| &self.places[state.threads[who].thread.0][state.threads[who].at.0]);
+        for (own_place, own) in ours {
+            for (other_place, other) in theirs.iter().filter(|(place, _)| place.var == own_place.var) {
+                let is_wrong = self.separation.keeps_apart(own, other)
+                    && self.overlap(state, pair, own_place, other_place);
+                assert!(!is_wrong, "{own:?}\n{other:?}\nmeet in {state:?} of\n{}", self.text);
+            }
+        }
+    }
+
+    fn accesses(&self, state: &State, who: usize) -> Vec<&SharedAccess> {
+        let thread = &state.threads[who];
+        let steps = self.search.program[thread.thread][thread.at].steps.iter();
+        let all = steps.flat_map(|step| &self.search.outline.threads[thread.thread.0].accesses[step.0]);
+        let holds = |access: &&SharedAccess| self.search.interpreter.eval(state, who, access.condition, &yes);
+        all.filter(|access| holds(access) == Some(Value::Bool(true))).collect()
+    }
+
+    fn is_race(&self, state: &State, pair: [usize; 2]) -> bool {
+        let place = |access: &SharedAccess| Place { var: access.var, indices: access.indices.clone() };
+        let [ours, theirs] = pair.map(|who| self.accesses(state, who));
+        ours.iter().any(|a| {
+            theirs.iter().any(|b| {
+                (a.is_write || b.is_write)
+                    && !(a.is_atomic && b.is_atomic)
+                    && self.overlap(state, pair, &place(a), &place(b))
+            })
+        })
+    }
+
+    fn fails(&self, race: &Race, state: &State, pair: [usize; 2]) -> bool {
+        let value = |var: Var| {
+            let who = slot_of(var).map_or(pair[0], |slot| pair[slot]);
+            let thread = &state.threads[who];
+            match var.own() {
+                own if own.is_choice() => yes(own),
+                own if own == thread.thread.location() => Some(Value::int(thread.at.0)),
+                own => self.search.interpreter.get(state, who, own).cloned(),
+            }
+        };
+        race.lemma.threads == pair.map(|who| state.threads[who].thread)
+            && !race.lemma.formula.holds(&value).unwrap()
+    }
+
+    /// Returns whether the two race.
+    fn check_races(&self, state: &State, [first, second]: [usize; 2]) -> bool {
+        let is_race = self.is_race(state, [first, second]);
+        let fails = |race: &Race| {
+            self.fails(race, state, [first, second]) || self.fails(race, state, [second, first])
+        };
+        assert_eq!(
+            self.races.iter().any(fails),
+            is_race,
+            "{first} and {second} in {state:?} of\n{}",
+            self.text
+        );
+        is_race
+    }
+
+    fn count_reasons(&self, tally: &mut Tally) {
+        let protections =
+            Vec::from_iter(self.places.iter().flatten().flatten().map(|(_, protection)| protection));
+        let reasons =
+            protections.iter().flat_map(|a| protections.iter().filter_map(|b| self.separation.reason(a, b)));
+        for name in std::collections::BTreeSet::from_iter(reasons.map(name)) {
+            *tally.entry(name).or_default() += 1;
+        }
+    }
+
+    fn check(&self, tally: &mut Tally) {
+        let open = open_waits(self.search.program, self.search.outline, &self.separation);
+        let mut has_race = false;
+        let mut has_deadlock = false;
+        for state in [1, 2].into_iter().flat_map(|width| self.search.states(width)) {
+            for second in 0..state.threads.len() {
+                for first in 0..second {
+                    self.check_protections(&state, [first, second]);
+                    has_race |= self.check_races(&state, [first, second]);
+                }
+            }
+            for (who, step) in self.search.deadlocked(&state) {
+                has_deadlock = true;
+                let wait = (state.threads[who].thread, step);
+                assert!(open.contains(&wait), "{wait:?} stays in {state:?} of\n{}", self.text);
+            }
+        }
+        let waits = self.search.outline.threads.iter().flat_map(|thread| thread.waits.iter().flatten());
+        let has_cleared_waits = open.is_empty() && waits.count() > 0;
+        for (name, applies) in
+            [("race", has_race), ("deadlock", has_deadlock), ("cleared waits", has_cleared_waits)]
+        {
+            *tally.entry(name).or_default() += usize::from(applies);
+        }
+        self.count_reasons(tally);
+    }
+}
+
+/// The only choices in conditions are those of `if (*)`.
+fn yes(_: Var) -> Option<Value> {
+    Some(Value::Bool(true))
+}
+
+#[test]
+fn what_is_cleared_never_happens() {
+    let scale: u64 = std::env::var("SLEEPIFY_TEST_SCALE").map_or(1, |scale| scale.parse().unwrap());
+    let mut tally = Tally::new();
+    for seed in 0..250 * scale {
+        let text = generate::program(seed);
+        let file = sleepify_parser::parse(&text).unwrap_or_else(|error| panic!("{error:?} in\n{text}"));
+        let lowered = lower_for(&file, &Roles::default(), None, Properties::new(true, true));
+        let (program, outline) = lowered.unwrap_or_else(|error| panic!("{error:?} in\n{text}"));
+        Case::new(&text, Search::new(&program, &outline)).check(&mut tally);
+    }
+    println!("{tally:?}");
+    let reasons = ["lock", "lock of a cell", "one thread", "order", "thread id", "drawn"];
+    for name in reasons.into_iter().chain(["race", "deadlock", "cleared waits"]) {
+        assert!(tally.get(name).is_some_and(|&count| count >= 10), "too few of {name}: {tally:?}");
+    }
+}

@@ -1,0 +1,147 @@
+//! The states of a small instance, and which of them are deadlocks.
+
+use rustc_hash::FxHashSet;
+use sleepify_logic::{Op, Sort, Term, Value, Var};
+use sleepify_program::outline::Outline;
+use sleepify_program::{Interpreter, LocationId, Program, State, StepId, ThreadState, WaitKind};
+
+/// The search is breadth first, and stops there.
+const MAX_STATES: usize = 3000;
+
+pub type Choices = Vec<(Var, Value)>;
+
+fn domain(sort: Sort) -> Vec<Value> {
+    match sort {
+        Sort::Bool => vec![Value::Bool(false), Value::Bool(true)],
+        Sort::Map(_, cell) => domain(*cell).into_iter().map(Value::constant_map).collect(),
+        _ => vec![Value::int(0), Value::int(1)],
+    }
+}
+
+fn valuations(vars: impl IntoIterator<Item = Var>, domain: impl Fn(Var) -> Vec<Value>) -> Vec<Choices> {
+    let mut all = vec![Vec::new()];
+    for var in vars {
+        let extend = |earlier: &Choices| {
+            Vec::from_iter(domain(var).into_iter().map(|value| [&earlier[..], &[(var, value)]].concat()))
+        };
+        all = all.iter().flat_map(extend).collect();
+    }
+    all
+}
+
+pub fn lookup(choices: &Choices) -> impl Fn(Var) -> Option<Value> {
+    |var| choices.iter().find(|(known, _)| *known == var).map(|(_, value)| value.clone())
+}
+
+pub struct Search<'a> {
+    pub program: &'a Program,
+    pub outline: &'a Outline,
+    pub interpreter: Interpreter<'a>,
+    /// By thread and step.
+    choices: Vec<Vec<Vec<Choices>>>,
+}
+
+impl<'a> Search<'a> {
+    pub fn new(program: &'a Program, outline: &'a Outline) -> Self {
+        let choices = program.threads.iter().map(|thread| {
+            let steps = thread.steps.iter();
+            steps.map(|step| valuations(step.action.choices(), |var| domain(var.sort()))).collect()
+        });
+        Self { program, outline, interpreter: Interpreter::new(program), choices: choices.collect() }
+    }
+
+    /// The first values of `var`. Only locks vary, and maps are constant.
+    fn first_values(&self, var: Var) -> Vec<Value> {
+        let facts = self.program.precondition().conjuncts().into_iter();
+        let facts = Term::all(facts.filter(|fact| fact.mentions(|other| other == var)));
+        let facts = facts.rewrite(&mut |part| match (part.op(), part.args()) {
+            (Op::Forall(vars), [body]) => Some(body.replace(vars[0].term(), Term::int(0))),
+            _ => None,
+        });
+        let mut values = domain(var.sort());
+        match var.sort() {
+            Sort::Int => values.extend([Value::int(-1), Value::int(2)]),
+            Sort::Map(_, Sort::Int) => values.push(Value::constant_map(Value::int(2))),
+            _ => {}
+        }
+        values.retain(|value| facts.holds(&|_| Some(value.clone())).unwrap());
+        if !["m", "n", "mr", "nr"].contains(&var.name()) {
+            values.truncate(1);
+        }
+        values
+    }
+
+    fn starts(&self, width: usize) -> Vec<State> {
+        let mut threads = Vec::new();
+        for (who, thread) in self.program.instance(width).into_iter().enumerate() {
+            let first = |&var: &Var| match self.program[thread].id {
+                Some(id) if id == var => Value::int(who),
+                _ => domain(var.sort()).remove(0),
+            };
+            let locals = self.program[thread].locals.iter().map(first).collect();
+            threads.push(ThreadState { thread, at: LocationId::ENTRY, locals });
+        }
+        let start = |shared: Choices| State {
+            shared: shared.into_iter().map(|(_, value)| value).collect(),
+            threads: threads.clone(),
+        };
+        valuations(self.program.shared(), |var| self.first_values(var)).into_iter().map(start).collect()
+    }
+
+    fn after(&self, state: &State, who: usize, step: StepId) -> Vec<State> {
+        let choices = self.choices[state.threads[who].thread.0][step.0].iter();
+        choices.filter_map(|choices| self.interpreter.step(state, who, step, &lookup(choices))).collect()
+    }
+
+    fn next_steps(&self, state: &State, who: usize) -> &[StepId] {
+        &self.program[state.threads[who].thread][state.threads[who].at].steps
+    }
+
+    pub fn states(&self, width: usize) -> Vec<State> {
+        let mut states = self.starts(width);
+        assert!(!states.is_empty());
+        let mut seen: FxHashSet<State> = states.iter().cloned().collect();
+        let mut done = 0;
+        while done < states.len() && states.len() < MAX_STATES {
+            let state = states[done].clone();
+            for who in 0..state.threads.len() {
+                let next =
+                    self.next_steps(&state, who).iter().flat_map(|&step| self.after(&state, who, step));
+                states.extend(next.filter(|next| seen.insert(next.clone())));
+            }
+            done += 1;
+        }
+        states
+    }
+
+    /// The waits that thread number `who` is stuck at.
+    fn stuck_at(&self, state: &State, who: usize) -> Vec<StepId> {
+        let waits = &self.outline.threads[state.threads[who].thread.0].waits;
+        let mut steps = self.next_steps(state, who).to_vec();
+        steps.retain(|step| waits[step.0].is_none_or(|wait| wait.kind != WaitKind::Spurious));
+        let can_run = steps.iter().any(|&step| !self.after(state, who, step).is_empty());
+        steps.retain(|step| !can_run && waits[step.0].is_some());
+        steps
+    }
+
+    fn has_ended(&self, state: &State, who: usize) -> bool {
+        let ThreadState { thread, at, .. } = state.threads[who];
+        if self.outline.threads[thread.0].forked && at == LocationId::ENTRY {
+            return self.next_steps(state, who).iter().all(|&step| self.after(state, who, step).is_empty());
+        }
+        self.program[thread][at].is_final
+    }
+
+    /// If `state` is a deadlock, each thread's number with its waits.
+    pub fn deadlocked(&self, state: &State) -> Vec<(usize, StepId)> {
+        let mut waits = Vec::new();
+        for who in 0..state.threads.len() {
+            let stuck = self.stuck_at(state, who);
+            if stuck.is_empty() && !self.has_ended(state, who) {
+                return Vec::new();
+            }
+            waits.extend(stuck.into_iter().map(|step| (who, step)));
+        }
+        waits
+    }
+}
