@@ -7,13 +7,14 @@ use sleepify_export::sequential;
 use sleepify_parser::Diagnostic;
 use sleepify_printer::{Edits, wrap};
 use sleepify_program::outline::Outline;
-use sleepify_program::{Lemma, Program, Roles, Wording, lower, lower_in_dialect};
+use sleepify_program::{Lemma, Program, Roles, Wording, lower, lower_for, lower_in_dialect};
 use sleepify_rewrite::{Options, Order, ReadBack, Reduction, SourceNames, checked_template};
 use sleepify_smt::Z3;
 
 use crate::args::Threads;
 use crate::failure::Result;
 use crate::input::Input;
+use crate::properties::{Property, Proved, Question, Support, lowering_for};
 
 const WIDTH: usize = 110;
 const FIRST_TURN: Duration = Duration::from_secs(4);
@@ -49,7 +50,8 @@ enum Turn {
     AnyEngine,
 }
 
-/// Restates the proof of one file.
+/// Restates the proofs of one file.
+#[derive(Clone, Copy)]
 pub struct Annotator<'a> {
     pub input: &'a Input,
     pub threads: &'a Threads,
@@ -58,6 +60,10 @@ pub struct Annotator<'a> {
     pub deadline: Instant,
     /// Whether the result replaces the file, and so has to keep its text.
     pub in_place: bool,
+    /// All the properties that have been proved.
+    pub selected: &'a [Property],
+    /// The one whose proof is restated.
+    pub property: Property,
 }
 
 /// Each of `lemmas` as a declaration that starts a line.
@@ -101,6 +107,14 @@ fn appended(input: &Input, invariants: &str) -> String {
         + &format!("{gap}{invariants}").replace('\n', input.source.line_end())
 }
 
+/// The claims that sleepify has made of `program` and that its lemmas may rest on, unless the file states them too.
+fn unstated_claims(program: &Program) -> Vec<Lemma> {
+    let (made, stated): (Vec<_>, Vec<_>) = program.invariants.iter().partition(|claim| claim.title.is_some());
+    let inductive =
+        made.into_iter().filter(|claim| claim.standstill.is_none()).flat_map(|claim| &claim.lemmas);
+    inductive.filter(|lemma| stated.iter().all(|claim| !claim.lemmas.contains(lemma))).cloned().collect()
+}
+
 fn time_until(deadline: Instant) -> Duration {
     deadline.saturating_duration_since(Instant::now())
 }
@@ -124,20 +138,42 @@ impl Annotator<'_> {
         }
     }
 
+    /// The file with invariants that prove each property. Races and deadlocks are not those of a template, so only a
+    /// proof of the assertions alone may take that form.
+    pub fn annotate_all(&self, proved: &[Proved]) -> Result<Option<Annotated>> {
+        if let ([Property::Assertions], [Proved { question, proofs: [proof] }]) = (self.selected, proved) {
+            return self.annotate(&question.program, &question.outline, proof);
+        }
+        let mut all =
+            Annotated { text: appended(self.input, ""), invariants: String::new(), form: Form::Source };
+        for Proved { question, proofs } in proved.iter().filter(|proved| !proved.proofs.is_empty()) {
+            let annotator = Self { property: question.property, ..*self };
+            let so_far = self.input.derived(&all.text)?;
+            let Some(next) = annotator.restate(&so_far, &Form::Source, proofs, time_until(self.deadline))?
+            else {
+                return Ok(None);
+            };
+            all.text = next.text;
+            all.invariants += &next.invariants;
+        }
+        Ok(Some(all))
+    }
+
     /// The file with invariants that prove it, or the reduction of it that `proof` has needed.
-    pub fn annotate(&self, program: &Program, outline: &Outline, proof: &Proof) -> Result<Option<Annotated>> {
+    fn annotate(&self, program: &Program, outline: &Outline, proof: &Proof) -> Result<Option<Annotated>> {
+        let proofs = std::slice::from_ref(proof);
         if self.in_place {
             let limit = if is_of_a_reduction(proof) { AS_A_LAST_RESORT } else { Duration::MAX };
-            return self.restate(self.input, &Form::Source, proof, time_until(self.deadline).min(limit));
+            return self.restate(self.input, &Form::Source, proofs, time_until(self.deadline).min(limit));
         }
         let forms = forms(program, proof);
         for (number, form) in forms.iter().enumerate() {
             let time = time_until(self.deadline) / if number + 1 < forms.len() { 2 } else { 1 };
             let annotated = match form {
                 Form::Source if proof.strategy.product.is_some() => {
-                    self.restate(self.input, form, proof, time.min(BRIEFLY))?
+                    self.restate(self.input, form, proofs, time.min(BRIEFLY))?
                 }
-                Form::Source => self.restate(self.input, form, proof, time)?,
+                Form::Source => self.restate(self.input, form, proofs, time)?,
                 Form::Template(order) => {
                     let options = Options::new(order.clone(), proof.strategy.options.commutativity);
                     let Ok(reduction) = Reduction::new(program, &options) else { continue };
@@ -145,7 +181,7 @@ impl Annotator<'_> {
                     let (text, ReadBack::Same) = checked_template(source, file, outline, &reduction) else {
                         continue;
                     };
-                    self.restate(&self.input.derived(&text)?, form, proof, time)?
+                    self.restate(&self.input.derived(&text)?, form, proofs, time)?
                 }
                 Form::Product => self.product(proof)?,
             };
@@ -158,7 +194,15 @@ impl Annotator<'_> {
 
     fn lower(&self, input: &Input, form: &Form) -> std::result::Result<(Program, Outline), Diagnostic> {
         match form {
-            Form::Source => lower_in_dialect(&input.file, &self.threads.roles(), self.threads.dialect),
+            Form::Source => {
+                let lowering = lowering_for(self.selected);
+                let (program, outline) =
+                    lower_for(&input.file, &self.threads.roles(), self.threads.dialect, lowering)?;
+                let question = Question::new(self.property, program, outline, &input.source);
+                let has_assertions = self.selected.contains(&Property::Assertions);
+                let support = if has_assertions { Support::Everything } else { Support::Invariants };
+                Ok((question.program_with(question.claims(), support), question.outline))
+            }
             Form::Template(_) => lower_in_dialect(&input.file, &Roles::default(), self.threads.dialect),
             Form::Product => lower(&input.file, &Roles::default()),
         }
@@ -196,7 +240,7 @@ impl Annotator<'_> {
         &self,
         input: &Input,
         form: &Form,
-        earlier: &Proof,
+        earlier: &[Proof],
         time: Duration,
     ) -> Result<Option<Annotated>> {
         let end = Instant::now() + time;
@@ -207,16 +251,20 @@ impl Annotator<'_> {
         for turn in [Turn::Afresh, Turn::WithHints, Turn::AnyEngine] {
             let settings = match turn {
                 Turn::Afresh => self.settings(Some(Engine::Learn), FIRST_TURN.min(time_until(end) / 4)),
-                Turn::WithHints if earlier.strategy.product.is_some() => continue,
+                Turn::WithHints if earlier.iter().all(|proof| proof.strategy.product.is_some()) => continue,
                 Turn::WithHints => {
                     let mut settings = self.settings(Some(Engine::Learn), time_until(end) / 2);
-                    settings.hints = earlier.hints_for(&program, &settings, self.z3);
+                    settings.hints = earlier
+                        .iter()
+                        .flat_map(|proof| proof.hints_for(&program, &settings, self.z3))
+                        .collect();
                     settings
                 }
                 Turn::AnyEngine => self.settings(None, time_until(end)),
             };
             let Some(proof) = self.prove(&program, &settings) else { continue };
-            for lemmas in self.versions(&proof) {
+            for mut lemmas in self.versions(&proof) {
+                lemmas.extend(unstated_claims(&program));
                 if let Some(annotated) = self.checked(input, declarations(&lemmas, &wording), form)? {
                     return Ok(Some(annotated));
                 }

@@ -9,6 +9,8 @@ use sleepify_program::{Dialect, Roles};
 use sleepify_rewrite::{Commutativity, Options, Order};
 use sleepify_smt::HornSolver;
 
+use crate::properties;
+
 const MIN_MEGABYTES: f64 = 100.0;
 
 const EXAMPLES: &str = "\
@@ -36,6 +38,7 @@ Examples:
 const VERIFY_EXAMPLES: &str = "\
 Examples:
   sleepify verify in.bpl --invariant
+  sleepify verify in.bpl --check races,deadlocks
   sleepify verify --json --timeout 10 a.bpl b.bpl
   sleepify verify in.bpl --certificate proof.bpl
   sleepify in.bpl | sleepify verify - --no-counters";
@@ -150,6 +153,9 @@ pub struct Instrument {
     /// The language to write
     #[arg(long, value_enum, value_name = "FORMAT", default_value = "template")]
     pub emit: Format,
+    /// The properties to write: races and deadlocks become invariants [default: assertions]
+    #[arg(long, value_enum, value_name = "LIST", value_delimiter = ',')]
+    pub check: Vec<properties::Check>,
     #[command(flatten)]
     pub reduce: Reduce,
     #[command(flatten)]
@@ -228,6 +234,9 @@ pub struct Verify {
     /// The Boogie files; - is standard input
     #[arg(required = true, value_name = "FILE")]
     pub files: Vec<PathBuf>,
+    /// What to check, with commas between [default: assertions]
+    #[arg(long, value_enum, value_name = "LIST", value_delimiter = ',')]
+    pub check: Vec<properties::Check>,
     /// Seconds for each file
     #[arg(long, value_name = "S", default_value = "60", value_parser = seconds)]
     pub timeout: Duration,
@@ -284,6 +293,9 @@ pub struct Search {
     /// Do not merge local steps or drop unused variables first
     #[arg(long)]
     pub no_shrink: bool,
+    /// Turn the bug finders off, so that only the provers answer
+    #[arg(long)]
+    pub no_refute: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]

@@ -1,12 +1,14 @@
 //! What `verify` says beside `unknown`: which claims are open, and why.
 
 use serde_json::{Value, json};
-use sleepify_chc::{Diagnosis, Gap, Standing};
+use sleepify_chc::{Diagnosis, Gap};
 use sleepify_logic::{Sort, Term};
 use sleepify_parser::Source;
 use sleepify_program::{LocationId, Program, ThreadId, ThreadKind, Wording};
+use sleepify_rewrite::SourceNames;
 
 use crate::annotate::declarations;
+use crate::properties::Question;
 
 /// The text has the tables of this many claims at most. JSON has all.
 const MAX_TABLES: usize = 3;
@@ -16,6 +18,7 @@ struct Table {
     /// The thread that moves, and the line and text of its step.
     step: Option<(String, usize, String)>,
     is_initial: bool,
+    is_standstill: bool,
     /// For each thread and then each value: its name, and what it is before and after.
     threads: Vec<[String; 3]>,
     values: Vec<[String; 3]>,
@@ -30,6 +33,7 @@ struct Claim {
 }
 
 /// A [`Diagnosis`] in the user's terms.
+#[derive(Default)]
 pub struct Explanation {
     claims: Vec<Claim>,
     /// The lemmas that are proved, as declarations.
@@ -79,7 +83,7 @@ impl Table {
             let step = &program[procedures[mover]][step];
             (names[mover].clone(), source.line(step.span), step.describe(source))
         });
-        Self { step, is_initial: gap.is_initial, threads, values }
+        Self { step, is_initial: gap.is_initial, is_standstill: gap.is_standstill, threads, values }
     }
 
     fn text(&self) -> String {
@@ -88,6 +92,9 @@ impl Table {
                 (format!("is broken when {thread} takes line {line}: {statement}"), ["", "before", "after"])
             }
             None if self.is_initial => ("does not hold at the start".to_owned(), ["", "value", ""]),
+            None if self.is_standstill => {
+                ("does not follow: what is proved allows this deadlock".to_owned(), ["", "value", ""])
+            }
             None => ("does not follow once all threads have finished".to_owned(), ["", "value", ""]),
         };
         let mut rows = vec![columns];
@@ -117,16 +124,34 @@ impl Table {
 }
 
 impl Explanation {
-    pub fn new(diagnosis: &Diagnosis, wording: &Wording, source: &Source) -> Self {
-        let claim = |standing: &Standing| Claim {
-            line: source.line(standing.span),
-            text: source.excerpt(standing.span),
-            is_proved: standing.is_proved,
-            rests_on_others: standing.rests_on_others,
-            table: standing.gap.as_ref().map(|gap| Table::new(gap, &diagnosis.program, wording, source)),
-        };
-        let lemmas = diagnosis.lemmas.chunks(1).map(|lemma| declarations(lemma, wording)).collect();
-        Self { claims: diagnosis.claims.iter().map(claim).collect(), lemmas }
+    /// Adds what is known of a part of `question`.
+    pub fn add(&mut self, diagnosis: &Diagnosis, question: &Question, source: &Source) {
+        let names = SourceNames::new(&question.program, &question.outline);
+        let wording = Wording::new(&question.program, &question.outline, source, &names);
+        for standing in &diagnosis.claims {
+            let (line, text) = question.describe(standing.span, source);
+            self.claims.push(Claim {
+                line,
+                text,
+                is_proved: standing.is_proved,
+                rests_on_others: standing.rests_on_others,
+                table: standing.gap.as_ref().map(|gap| Table::new(gap, &diagnosis.program, &wording, source)),
+            });
+        }
+        for lemma in diagnosis.lemmas.chunks(1).map(|lemma| declarations(lemma, &wording)) {
+            if !self.lemmas.contains(&lemma) {
+                self.lemmas.push(lemma);
+            }
+        }
+    }
+
+    /// Adds a claim of which no more is known.
+    pub fn add_claim(&mut self, (line, text): (usize, String), is_proved: bool) {
+        self.claims.push(Claim { line, text, is_proved, rests_on_others: false, table: None });
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.claims.is_empty()
     }
 
     /// Whether a table shows that the claims are not inductive together.

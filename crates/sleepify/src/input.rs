@@ -7,7 +7,7 @@ use std::path::Path;
 use sleepify_parser::ast::File;
 use sleepify_parser::{Diagnostic, MAX_FILE_BYTES, Source, Span, parse};
 use sleepify_program::outline::Outline;
-use sleepify_program::{Program, lower_in_dialect};
+use sleepify_program::{Program, Properties, lower_for};
 
 use crate::args::Threads;
 use crate::failure::{self, Failure, Result};
@@ -114,15 +114,20 @@ impl Input {
         Failure::in_file(&self.name, Some(&self.source), error)
     }
 
-    pub fn program(&self, threads: &Threads) -> Result<(Program, Outline)> {
+    /// The file as a program. Its warnings are not shown.
+    pub fn lowered(&self, threads: &Threads, properties: Properties) -> Result<(Program, Outline)> {
         if self.source.text().trim().is_empty() {
             return Err(self.failure(
                 &Diagnostic::general("the file is empty")
                     .help("write a thread as `procedure thread() { ... }`"),
             ));
         }
-        let (program, outline) = lower_in_dialect(&self.file, &threads.roles(), threads.dialect)
-            .map_err(|error| self.failure(&error))?;
+        lower_for(&self.file, &threads.roles(), threads.dialect, properties)
+            .map_err(|error| self.failure(&error))
+    }
+
+    pub fn program(&self, threads: &Threads) -> Result<(Program, Outline)> {
+        let (program, outline) = self.lowered(threads, Properties::default())?;
         for warning in &outline.warnings {
             self.warn(warning);
         }

@@ -1,111 +1,80 @@
 //! A failing run, in the user's terms.
 
-use std::cell::RefCell;
 use std::collections::BTreeSet;
 
+use serde_json::{Map, Value, json};
 use sleepify_chc::Bug;
-use sleepify_logic::{Op, Sort, Term, Var};
+use sleepify_logic::Var;
 use sleepify_parser::Source;
-use sleepify_program::outline::Outline;
-use sleepify_program::{Access, Lemma, Program, StepKind, ThreadKind, Vocabulary, term_text};
+use sleepify_program::{Lemma, Program, StepKind};
+use sleepify_rewrite::SourceNames;
 
-/// Variables or cells, each with its value.
-pub type Values = Vec<(String, String)>;
+use crate::properties::{Deadlock, Property, Question, RaceWitness};
+use crate::teller::{Teller, Values};
 
 /// One line of the table.
-pub struct Row {
-    pub thread: String,
-    pub line: usize,
-    pub statement: String,
+struct Row {
+    thread: String,
+    line: usize,
+    statement: String,
     /// The cells of maps that it reads.
-    pub reads: Values,
+    reads: Values,
     /// Each changed variable or cell, and its new value.
-    pub changes: Values,
+    changes: Values,
+}
+
+/// What is wrong at the end of a run.
+enum Incident {
+    /// An assertion, a contract or an invariant fails.
+    Claim,
+    Race(RaceWitness),
+    Deadlock(Deadlock),
 }
 
 pub struct Trace {
-    pub threads: usize,
+    threads: usize,
     /// The values that the run starts with, of the variables that it reads before it writes them.
-    pub initial: Values,
-    pub steps: Vec<Row>,
-    pub failure: Row,
+    initial: Values,
+    steps: Vec<Row>,
+    /// The claim that fails, or the first access or wait.
+    failure: Row,
+    incident: Incident,
 }
 
-struct Teller<'a> {
-    names: &'a dyn Vocabulary,
-    /// What each thread is called.
-    threads: Vec<String>,
-    /// The variables that only carry `fork` and `join`.
-    hidden: Vec<Var>,
-    /// The members of uninterpreted types, in the order in which the run meets them.
-    members: RefCell<Vec<Term>>,
+fn values_json(pairs: &Values) -> Value {
+    Value::Object(Map::from_iter(pairs.iter().map(|(name, value)| (name.clone(), json!(value)))))
 }
 
-impl Teller<'_> {
-    /// The variable as seen from the thread `speaker`.
-    fn name(&self, owner: Option<usize>, speaker: Option<usize>, var: Var) -> String {
-        match owner {
-            Some(owner) if Some(owner) != speaker => format!("{} of {}", var.name(), self.threads[owner]),
-            _ => var.name().to_owned(),
+impl Row {
+    fn json(&self) -> Value {
+        json!({
+            "thread": self.thread,
+            "line": self.line,
+            "statement": self.statement,
+            "changes": values_json(&self.changes),
+            "reads": values_json(&self.reads),
+        })
+    }
+}
+
+impl Incident {
+    fn new(bug: &Bug, question: &Question, teller: &Teller, source: &Source) -> Self {
+        match question.property {
+            Property::Assertions => Self::Claim,
+            Property::Races => {
+                RaceWitness::new(bug, question, teller, source).map_or(Self::Claim, Self::Race)
+            }
+            Property::Deadlocks => Self::Deadlock(Deadlock::new(bug, question, teller, source)),
         }
     }
 
-    /// A value; `?` where the run works for some value that has no finite spelling.
-    fn value(&self, value: Term) -> String {
-        match (value.op(), value.args()) {
-            (Op::ConstMap, &[rest]) => format!("[_ -> {}]", self.value(rest)),
-            (Op::Store, [map, indices @ .., cell]) => {
-                let rest = self.value(*map);
-                format!(
-                    "[{} -> {}, {}",
-                    self.list(indices),
-                    self.value(*cell),
-                    rest.strip_prefix('[').unwrap_or("...]")
-                )
-            }
-            _ if value.is_literal() => term_text(value, self.names),
-            _ if let Sort::Opaque(name) = value.sort() => {
-                let mut members = self.members.borrow_mut();
-                if !members.contains(&value) {
-                    members.push(value);
-                }
-                let alike = members.iter().filter(|member| member.sort() == value.sort());
-                format!("{}#{}", name.as_str(), 1 + alike.take_while(|member| **member != value).count())
-            }
-            _ => "?".to_owned(),
+    /// The thread, line and text of the first access or wait.
+    fn first(&self) -> Option<(&str, usize, &str)> {
+        match self {
+            Self::Claim => None,
+            Self::Race(race) => Some(race.first()),
+            Self::Deadlock(deadlock) => deadlock.first(),
         }
-    }
-
-    fn list(&self, values: &[Term]) -> String {
-        values.iter().map(|&value| self.value(value)).collect::<Vec<_>>().join(", ")
-    }
-
-    fn cells(&self, accesses: &[Access]) -> Values {
-        let mut cells = Values::new();
-        for Access { map, indices, value, .. } in
-            accesses.iter().filter(|access| !self.hidden.contains(&access.map))
-        {
-            let (mut name, mut sort, mut rest) = (map.name().to_owned(), map.sort(), &indices[..]);
-            while let Sort::Map(own, cell) = sort
-                && let Some((now, later)) = rest.split_at_checked(own.len())
-            {
-                (name, sort, rest) = (format!("{name}[{}]", self.list(now)), *cell, later);
-            }
-            if cells.iter().all(|(known, _)| *known != name) {
-                cells.push((name, self.value(*value)));
-            }
-        }
-        cells
-    }
-
-    /// What a step of `who` changes: cell by cell where it writes cells, and else by variable.
-    fn changes(&self, who: usize, changes: &[(Option<usize>, Var, Term)], writes: &[Access]) -> Values {
-        let is_whole = |var: &Var| !self.hidden.contains(var) && writes.iter().all(|write| write.map != *var);
-        let whole = changes.iter().filter(|(_, var, _)| is_whole(var));
-        let mut values: Values =
-            whole.map(|&(owner, var, value)| (self.name(owner, Some(who), var), self.value(value))).collect();
-        values.extend(self.cells(writes));
-        values
     }
 }
 
@@ -148,31 +117,16 @@ fn inputs(bug: &Bug, program: &Program) -> BTreeSet<(Option<usize>, Var)> {
 }
 
 impl Trace {
-    pub fn new(
-        bug: &Bug,
-        program: &Program,
-        outline: &Outline,
-        source: &Source,
-        names: &dyn Vocabulary,
-    ) -> Self {
+    /// `bug` is a run of `program`, which has the claims of `question`.
+    pub fn new(bug: &Bug, program: &Program, question: &Question, source: &Source) -> Self {
         let Bug { run, replay, .. } = bug;
-        let title = |who: usize| {
-            let thread = run.threads[who].0;
-            let number = run.threads[..=who].iter().filter(|other| other.0 == thread).count();
-            let name = &program[thread].name;
-            if program[thread].kind == ThreadKind::Template {
-                format!("{name} #{number}")
-            } else {
-                name.clone()
-            }
-        };
-        let threads = (0..run.threads.len()).map(title).collect();
-        let teller = Teller { names, threads, hidden: outline.plumbing.clone(), members: RefCell::default() };
+        let names = SourceNames::new(program, &question.outline);
+        let teller = Teller::new(run, program, &question.outline, &names);
         let (inputs, mut initial) = (inputs(bug, program), Values::new());
         for &(owner, var, value) in &replay.initial {
             // A map that has no finite spelling shows in the cells that are read.
             let is_spelled = !var.sort().is_map() || !value.mentions(|_| true);
-            if inputs.contains(&(owner, var)) && is_spelled && !teller.hidden.contains(&var) {
+            if inputs.contains(&(owner, var)) && is_spelled && !teller.hides(var) {
                 initial.push((teller.name(owner, None, var), teller.value(value)));
             }
         }
@@ -188,7 +142,7 @@ impl Trace {
                 }
             }
             let row = Row {
-                thread: title(taken.who),
+                thread: teller.thread(taken.who).to_owned(),
                 line: source.line(step.span),
                 statement: step.describe(source),
                 reads: teller.cells(&replay.reads[at]),
@@ -199,18 +153,59 @@ impl Trace {
             }
         }
         let is_invariant = program.invariants.iter().any(|invariant| invariant.span == run.failure.span);
+        let incident = Incident::new(bug, question, &teller, source);
+        let claim = source.excerpt(run.failure.span);
+        let owner = if is_invariant { "" } else { teller.thread(run.failure.who) };
+        let (thread, line, statement) =
+            incident.first().unwrap_or((owner, source.line(run.failure.span), &claim));
         let failure = Row {
-            thread: if is_invariant { String::new() } else { title(run.failure.who) },
-            line: source.line(run.failure.span),
-            statement: source.excerpt(run.failure.span),
+            thread: thread.to_owned(),
+            line,
+            statement: statement.to_owned(),
             reads: teller.cells(&replay.reads[run.moves.len()]),
             changes: Values::new(),
         };
-        Self { threads: run.threads.len(), initial, steps, failure }
+        Self { threads: run.threads.len(), initial, steps, failure, incident }
     }
 
-    /// The table, ending at the failed assertion.
-    pub fn table(&self) -> String {
+    pub fn headline(&self) -> String {
+        let what = match &self.incident {
+            Incident::Claim => format!("line {} fails", self.failure.line),
+            Incident::Race(race) => format!("a race on {}", race.place),
+            Incident::Deadlock(_) => "a deadlock".to_owned(),
+        };
+        format!("{what} with {} thread{}", self.threads, if self.threads == 1 { "" } else { "s" })
+    }
+
+    pub fn text(&self) -> String {
+        let incident = match &self.incident {
+            Incident::Claim => return self.table(),
+            Incident::Race(race) => race.text(),
+            Incident::Deadlock(deadlock) => deadlock.text(),
+        };
+        if self.initial.is_empty() && self.steps.is_empty() {
+            return format!("{incident}\n  That is so at the start.\n");
+        }
+        format!("{incident}\n{}", self.table())
+    }
+
+    pub fn json(&self) -> Value {
+        let mut fields = json!({
+            "instances": self.threads,
+            "initial": values_json(&self.initial),
+            "run": Vec::from_iter(self.steps.iter().map(Row::json)),
+            "failure": self.failure.json(),
+        });
+        match &self.incident {
+            Incident::Claim => {}
+            Incident::Race(race) => fields["race"] = race.json(),
+            Incident::Deadlock(deadlock) => fields["deadlock"] = deadlock.json(),
+        }
+        fields
+    }
+
+    /// The steps, and the claim that fails after them.
+    fn table(&self) -> String {
         let values = |pairs: &[(String, String)]| {
             pairs.iter().map(|(name, value)| format!("{name} = {value}")).collect::<Vec<_>>().join(", ")
         };
@@ -225,7 +220,9 @@ impl Trace {
             rows.push([String::new(), String::new(), "(start)".to_owned(), values(&self.initial)]);
         }
         rows.extend(self.steps.iter().map(|row| cells(row, values(&row.changes))));
-        rows.push(cells(&self.failure, "fails".to_owned()));
+        if let Incident::Claim = self.incident {
+            rows.push(cells(&self.failure, "fails".to_owned()));
+        }
         let [a, b, c] =
             [0, 1, 2].map(|column| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0));
         rows.iter()

@@ -67,6 +67,8 @@ impl GapSearch<'_> {
         let known = self.questions.claims(assumed);
         let mut goals = self.questions.goals();
         goals.retain(|&goal| self.questions.span(goal) == Some(span));
+        let standstill =
+            self.program.invariants.iter().find(|claim| claim.span == span && claim.standstill.is_some());
         let mut finding = Finding::Inductive;
         let mut undecided = 0;
         for (cause, &goal) in
@@ -81,6 +83,7 @@ impl GapSearch<'_> {
                     program: self.program,
                     induction: &self.questions.induction,
                     claim: self.questions.claim(goal),
+                    no_deadlock: standstill.map(|claim| &claim.lemmas[..]),
                     cause,
                     violation,
                     known: &known,

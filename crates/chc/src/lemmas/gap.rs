@@ -32,6 +32,8 @@ pub struct Gap {
     pub step: Option<(usize, StepId)>,
     /// Whether the state is an initial one.
     pub is_initial: bool,
+    /// Whether it is a deadlock.
+    pub is_standstill: bool,
     /// The variables, cells and totals that matter.
     pub values: Vec<Observed>,
 }
@@ -54,7 +56,9 @@ pub(super) struct Suspicion<'a> {
     pub(super) induction: &'a Induction<'a>,
     /// What fails, unless that is a postcondition.
     pub(super) claim: Option<&'a Lemma>,
-    /// None for a postcondition.
+    /// If what fails is that there is no deadlock, the lemmas that say so.
+    pub(super) no_deadlock: Option<&'a [Lemma]>,
+    /// None for a postcondition or a deadlock.
     pub(super) cause: Option<Cause>,
     pub(super) violation: &'a Violation,
     /// What holds before a step, and at the end.
@@ -244,6 +248,9 @@ impl Suspicion<'_> {
         let premise = match self.cause {
             Some(Cause::Start) => instance.is_initial(),
             Some(Cause::Step(..)) => is_as_known(),
+            None if let Some(lemmas) = self.no_deadlock => {
+                is_as_known() & Term::any(lemmas.iter().map(|lemma| lemma.fails_in(&instance.threads)))
+            }
             None => is_as_known() & instance.has_finished(),
         };
         instance.is_a_state() & premise & instance.written_out(self.renumbered(self.violation.preimage))
@@ -291,6 +298,7 @@ impl Suspicion<'_> {
                 None
             },
             is_initial: self.cause == Some(Cause::Start),
+            is_standstill: self.no_deadlock.is_some(),
             values: observed(&rows, &probes, &values),
         }))
     }

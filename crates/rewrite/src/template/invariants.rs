@@ -1,10 +1,10 @@
-//! Carries the file's invariants into the template.
+//! Carries the file's invariants into the template, and appends those that sleepify has made.
 //!
 //! The reduction reaches the same states, so they stay true. But lines move, forked threads become
 //! procedures, and locals may be renamed. An invariant that this could affect is written anew, with
 //! `pc` for its locations.
 
-use sleepify_program::{Invariant, Wording};
+use sleepify_program::{Invariant, Program, Wording, conjunction};
 
 use super::Writer;
 use super::code::Code;
@@ -28,10 +28,27 @@ impl Writer<'_> {
                 let mut code = Code::of(
                     self.text.comments(*span).iter().map(|comment| comment.of(self.text.all).to_owned()),
                 );
-                code.statement(format!("invariant {};", sleepify_program::conjunction(&parts)));
+                code.statement(format!("invariant {};", conjunction(&parts)));
                 self.edits.replace(*span, code.render("", self.text.unit).trim_start());
             }
         }
+        let made = made_claims(program, &wording);
+        if !made.is_empty() {
+            let end = self.text.all.len();
+            self.edits.insert(end, if self.text.all.ends_with('\n') { made } else { format!("\n{made}") });
+        }
         kept
     }
+}
+
+/// The invariants that sleepify has made, each under its title.
+fn made_claims(program: &Program, wording: &Wording) -> String {
+    let mut text = String::new();
+    for Invariant { lemmas, title, .. } in &program.invariants {
+        if let Some(title) = title {
+            let parts: Vec<String> = lemmas.iter().map(|lemma| wording.lemma(lemma)).collect();
+            text += &format!("\n// {title}\ninvariant {};\n", conjunction(&parts));
+        }
+    }
+    text
 }

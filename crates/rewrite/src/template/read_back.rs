@@ -59,7 +59,7 @@ fn invariants(
     reduction: &Reduction,
 ) -> Result<()> {
     let differs = || "an invariant differs".to_owned();
-    if meant.1.invariants.len() != read.1.invariants.len() {
+    if meant.0.invariants.len() != read.0.invariants.len() {
         return Err(differs());
     }
     let pairs =

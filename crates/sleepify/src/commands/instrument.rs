@@ -11,6 +11,7 @@ use crate::args::{Format, Instrument};
 use crate::failure::{Failure, Result};
 use crate::input::Input;
 use crate::migrate::warn_of_a_saved_proof;
+use crate::properties::{Joint, Property, warn_of_a_reduction};
 use crate::{console, output, overwrite};
 
 pub fn run(args: &Instrument) -> Result<()> {
@@ -20,6 +21,13 @@ pub fn run(args: &Instrument) -> Result<()> {
             "drop `--diff` or `--emit`",
         ));
     }
+    let properties = Property::selected(&args.check)?;
+    if properties != [Property::Assertions] && !matches!(args.emit, Format::Template | Format::Boogie) {
+        return Err(Failure::usage(
+            "races and deadlocks are written as invariants, which this export has no place for",
+            "use `--emit template` or `--emit boogie`",
+        ));
+    }
     let input = Input::read(args.file.as_deref().unwrap_or(Path::new("-")))?;
     if args.diff || args.emit != Format::Template {
         let what = if args.diff { "the diff" } else { "the export" };
@@ -27,6 +35,11 @@ pub fn run(args: &Instrument) -> Result<()> {
     }
     let (program, outline) = input.checked_program(&args.threads)?;
     warn_of_a_saved_proof(&input, &args.threads.roles(), args.threads.dialect, &program);
+    let (program, outline) = if properties == [Property::Assertions] {
+        (program, outline)
+    } else {
+        with_claims(args, &input, &properties)?
+    };
     let keeps_invariants = matches!(args.emit, Format::Template | Format::Boogie);
     let program = if keeps_invariants { program } else { input.without_invariants(program, "this export") };
     let bytes = match args.emit {
@@ -35,6 +48,25 @@ pub fn run(args: &Instrument) -> Result<()> {
     };
     console::note(&format!("threads: {}", program.describe_threads()));
     output::write(args.output.as_deref(), bytes)
+}
+
+/// The program with an invariant for whatever the first tier leaves of `properties`.
+fn with_claims(args: &Instrument, input: &Input, properties: &[Property]) -> Result<(Program, Outline)> {
+    let joint = Joint::new(input, &args.threads, properties)?;
+    for question in joint.questions().filter(|question| question.property != Property::Assertions) {
+        if let Some(obstacle) = &question.obstacle {
+            return Err(input.failure(obstacle));
+        }
+        let what = match question.claims().count() {
+            0 => "none is possible, so no invariant is needed".to_owned(),
+            1 => "1 invariant".to_owned(),
+            count => format!("{count} invariants"),
+        };
+        console::note(&format!("{}: {what}", question.property.name()));
+    }
+    let program = joint.as_invariants();
+    warn_of_a_reduction(input, &program);
+    Ok((program, joint.outline().clone()))
 }
 
 fn template(args: &Instrument, input: &Input, program: &Program, outline: &Outline) -> Result<Vec<u8>> {

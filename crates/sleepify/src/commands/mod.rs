@@ -1,5 +1,6 @@
 //! The commands.
 
+mod certificate;
 mod check;
 mod explain;
 mod format;

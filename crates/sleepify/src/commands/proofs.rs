@@ -1,21 +1,16 @@
-//! What `verify` makes of a proof: invariants, an annotated file and a certificate.
+//! What `verify` makes of a proof: invariants and an annotated file.
 
 use sleepify_chc::Proof;
 use sleepify_parser::Source;
-use sleepify_program::outline::Outline;
-use sleepify_program::{Program, Wording};
+use sleepify_program::Wording;
 use sleepify_rewrite::SourceNames;
 
 use crate::annotate::{Annotator, Form, declarations, is_of_a_reduction};
-use crate::args::{CertificateFormat, Verify};
+use crate::args::Verify;
 use crate::failure::{Failure, Result};
 use crate::input::{Input, display_name};
+use crate::properties::{Property, Proved};
 use crate::{console, output, overwrite};
-
-const TRUSTED_PRODUCT: &str = "
-// Trusted: this is about the reduced product of the threads. That it keeps every failure of the threads
-// themselves is not checked here.
-";
 
 /// Fails if the flags ask for proofs that cannot all be written.
 pub fn check_flags(args: &Verify) -> Result<()> {
@@ -41,17 +36,10 @@ pub fn check_flags(args: &Verify) -> Result<()> {
 }
 
 /// Writes the annotated file if it is asked for, and returns the text for `--invariant`.
-pub fn state(
-    args: &Verify,
-    annotator: &Annotator,
-    (program, outline): (&Program, &Outline),
-    proof: &Proof,
-) -> Result<Option<String>> {
-    if !args.invariant && args.annotate.is_none() {
-        return Ok(None);
-    }
+pub fn state(args: &Verify, annotator: &Annotator, proved: &[Proved]) -> Result<Option<String>> {
     let input = annotator.input;
-    let text = match (annotator.annotate(program, outline, proof)?, &args.annotate) {
+    let needs_a_reduction = proved.iter().flat_map(|proved| proved.proofs).any(is_of_a_reduction);
+    let text = match (annotator.annotate_all(proved)?, &args.annotate) {
         (Some(annotated), path) => {
             let what = match annotated.form {
                 Form::Source => None,
@@ -71,11 +59,14 @@ pub fn state(
                 let encode = if output::is_stdout(path) { Source::encode } else { Source::encode_exactly };
                 output::write(Some(path), encode(&input.source, &annotated.text))?;
             }
-            let own = program.invariants.iter().filter(|_| what.is_none());
+            let checked = proved
+                .iter()
+                .filter(|proved| proved.question.property == Property::Assertions && what.is_none());
+            let own = checked.flat_map(|proved| &proved.question.program.invariants);
             own.map(|invariant| format!("{}\n", invariant.span.of(input.source.text()))).collect::<String>()
                 + &annotated.invariants
         }
-        (None, Some(path)) if annotator.in_place && is_of_a_reduction(proof) => {
+        (None, Some(path)) if annotator.in_place && needs_a_reduction => {
             return Err(Failure::usage(
                 format!(
                     "{}: safe, but the proof needs the reduction, whose text would replace the source in {}",
@@ -91,7 +82,16 @@ pub fn state(
                 input.name
             )));
         }
-        (None, None) => as_found(proof, &SourceNames::new(proof.encoding.program(), outline), input),
+        (None, None) => {
+            let proofs = proved
+                .iter()
+                .flat_map(|proved| proved.proofs.iter().map(|proof| (proof, &proved.question.outline)));
+            proofs
+                .map(|(proof, outline)| {
+                    as_found(proof, &SourceNames::new(proof.encoding.program(), outline), input)
+                })
+                .collect()
+        }
     };
     Ok(Some(text).filter(|_| args.invariant))
 }
@@ -114,39 +114,6 @@ fn as_found(Proof { encoding, invariant, lemmas, .. }: &Proof, names: &SourceNam
         "that the search had, whose steps may be merged or reordered. It need not hold of the file.",
     ];
     heading.into_iter().chain(text.lines()).map(|line| format!("// {line}\n")).collect()
-}
-
-/// Writes the certificate if it is asked for.
-pub fn certify(
-    args: &Verify,
-    input: &Input,
-    Proof { encoding, invariant, lemmas, strategy, .. }: &Proof,
-) -> Result<()> {
-    let Some(path) = &args.certificate else { return Ok(()) };
-    let (program, reduction): (&Program, _) = (encoding.program(), encoding.reduction());
-    let mut text = match args.emit {
-        Some(CertificateFormat::Cubicle) => {
-            sleepify_export::cubicle(program, Some((reduction, invariant)), &input.source)
-                .map_err(|error| input.failure(&error))?
-        }
-        _ if let Some(lemmas) = lemmas => {
-            sleepify_export::lemma_certificate(program, reduction, lemmas, &input.source)
-        }
-        _ => sleepify_export::certificate(program, reduction, invariant, &input.source),
-    };
-    if strategy.product.is_some() {
-        text.push_str(TRUSTED_PRODUCT);
-    }
-    output::write(Some(path), &text)?;
-    if let Some(command) =
-        text.lines().find_map(|line| line.split("Check it with `").nth(1)?.split('`').next())
-    {
-        console::note(&format!(
-            "check the certificate with: {}",
-            command.replace("FILE", &display_name(path))
-        ));
-    }
-    Ok(())
 }
 
 #[cfg(test)]

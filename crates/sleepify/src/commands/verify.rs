@@ -3,32 +3,34 @@
 use std::path::Path;
 use std::time::{Duration, Instant};
 
-use sleepify_chc::{Event, Settings, Shrunk, Verdict, unreachable_assertions, verify};
+use sleepify_chc::{Engine, Event, Settings, Shrunk, unreachable_assertions};
+use sleepify_logic::is_valid;
 use sleepify_parser::Diagnostic;
-use sleepify_program::Wording;
-use sleepify_rewrite::SourceNames;
-use sleepify_smt::Z3;
+use sleepify_program::Program;
+use sleepify_smt::{HornSolver, Z3};
 
-use super::proofs;
+use super::{certificate, proofs};
 use crate::annotate::Annotator;
 use crate::args::{CertificateFormat, Verify};
 use crate::claims::has_claims;
-use crate::diagnosis::Explanation;
 use crate::failure::{Exit, Failure, Result};
+use crate::finding::Finding;
 use crate::input::{Input, display_name};
 use crate::memory::Allowance;
 use crate::migrate::migrated;
 use crate::progress::Progress;
-use crate::report::{Finding, Report};
+use crate::properties::{Outcome, Property, Proved, Question, answer, questions};
+use crate::report::{Report, error_json};
 use crate::restart::Resumption;
-use crate::trace::Trace;
 use crate::{console, output, overwrite, signals};
 
 /// Restating a proof has a time limit of its own: `--timeout` once more, up to this.
 const MAX_ANNOTATION_TIME: Duration = Duration::from_secs(24 * 3600);
 
 pub fn run(args: &Verify) -> Result<Exit> {
+    let properties = Property::selected(&args.check)?;
     proofs::check_flags(args)?;
+    check_engines(args, &properties)?;
     signals::forward_to_solvers()?;
     let Resumption { files_done, mut exit } = Resumption::from_environment();
     let memory = Allowance::new(args.memory);
@@ -48,22 +50,16 @@ pub fn run(args: &Verify) -> Result<Exit> {
             Resumption { files_done: at, exit }.restart_if_grown(memory.bytes);
         }
         let started = Instant::now();
-        let report = examine(args, &settings, path, &stop_if_unread).unwrap_or_else(|failure| Report {
-            program: None,
-            finding: Finding::Error(failure),
-            vacuous: false,
-            unreached: Vec::new(),
-        });
-        if let Finding::Error(failure) = &report.finding {
-            failure.report();
-        }
+        let report = examine(args, &settings, &properties, path, &stop_if_unread);
         let time = started.elapsed();
-        output::print(if args.json {
-            report.json(&path.to_string_lossy(), time)
-        } else {
-            report.text(&display_name(path), time)
+        let file = path.to_string_lossy();
+        exit = exit.max(report.as_ref().map_or_else(Failure::report, Report::exit));
+        output::print(match report {
+            Ok(report) if args.json => report.json(&file, time),
+            Ok(report) => report.text(&display_name(path), time),
+            Err(failure) if args.json => error_json(&file, &failure, time),
+            Err(_) => String::new(),
         })?;
-        exit = exit.max(report.exit());
     }
     Ok(exit)
 }
@@ -86,92 +82,177 @@ fn settings(args: &Verify, memory: u64) -> Settings {
     // Cubicle cannot show that a counter counts, so it could not use a proof that relies on that.
     settings.counters = !search.no_counters && args.emit != Some(CertificateFormat::Cubicle);
     settings.shrink = !search.no_shrink;
+    settings.refute = !search.no_refute;
     settings.lemmas = args.emit != Some(CertificateFormat::Cubicle);
     (settings.products, settings.diagnose) = (settings.lemmas, true);
     settings
 }
 
-/// `meanwhile` is called every few milliseconds of the search.
-fn examine(args: &Verify, settings: &Settings, path: &Path, meanwhile: &dyn Fn()) -> Result<Report> {
+/// Fails if the flags leave only engines that cannot state `properties`.
+fn check_engines(args: &Verify, properties: &[Property]) -> Result<()> {
+    if properties == [Property::Assertions] {
+        return Ok(());
+    }
+    let has_lemmas = matches!(args.search.engine, None | Some(Engine::Learn | Engine::None));
+    if !has_lemmas || args.search.solver != HornSolver::Z3 {
+        return Err(Failure::usage(
+            "only the engines `learn` and `none` can prove that there is no race or deadlock",
+            "drop `--engine` and `--solver`",
+        ));
+    }
+    if args.emit == Some(CertificateFormat::Cubicle) {
+        return Err(Failure::usage(
+            "a certificate for Cubicle covers only assertions",
+            "drop `--emit cubicle`",
+        ));
+    }
+    Ok(())
+}
+
+/// Fails if Cubicle could not take a proof of `program`.
+fn check_for_cubicle(input: &Input, program: &Program) -> Result<()> {
+    if let Some(invariant) = program.invariants.first() {
+        return Err(input.failure(
+            &Diagnostic::unsupported(invariant.span, "`invariant` in a certificate for Cubicle")
+                .help("drop `--emit cubicle`"),
+        ));
+    }
+    let model = sleepify_export::cubicle(Shrunk::new(program).program(), None, &input.source);
+    model.map(drop).map_err(|error| input.failure(&error))
+}
+
+fn read(args: &Verify, settings: &Settings, path: &Path) -> Result<Input> {
     let input = Input::read(path)?;
     overwrite::refuse_source(args.certificate.as_deref(), &input, "--certificate", "the certificate")?;
-    let in_place = args.annotate.as_deref().is_some_and(|out| overwrite::is_source(out, &input));
-    let migrated = migrated(&input, &args.threads, settings)?;
-    if migrated.is_some() {
-        overwrite::refuse_source(args.annotate.as_deref(), &input, "--annotate", "the rewritten proof")?;
+    let Some(migrated) = migrated(&input, &args.threads, settings)? else { return Ok(input) };
+    overwrite::refuse_source(args.annotate.as_deref(), &input, "--annotate", "the rewritten proof")?;
+    Ok(migrated)
+}
+
+fn find_z3() -> Result<Z3> {
+    Z3::find().map_err(|error| Failure::system(error.to_string()))
+}
+
+/// A finding for each of `questions`, and whether the initial conditions contradict each other.
+fn search(
+    args: &Verify,
+    settings: &Settings,
+    input: &Input,
+    questions: &[Question],
+    meanwhile: &dyn Fn(),
+) -> Result<(Vec<Finding>, bool)> {
+    let mut vacuous = false;
+    let outcomes = if questions.iter().all(|question| question.parts.is_empty()) {
+        vacuous = questions.iter().any(|question| is_valid(!question.program.precondition()));
+        if vacuous {
+            input.warn_vacuous();
+        }
+        questions.iter().map(|_| Vec::new()).collect()
+    } else {
+        let mut progress = Progress::new();
+        let mut lacks_yices = false;
+        let outcomes = answer(questions, settings, &find_z3()?, &mut |event| match event {
+            Event::Vacuous if !vacuous => {
+                vacuous = true;
+                input.warn_vacuous();
+            }
+            Event::WithoutYices(error) if !lacks_yices => {
+                lacks_yices = true;
+                console::note(&format!("warning: going on with Z3 alone: {error}"));
+            }
+            Event::Running(attempts) => {
+                meanwhile();
+                progress.show(attempts);
+            }
+            Event::Ended(attempt, time, outcome) if args.verbose => {
+                progress.clear();
+                console::note(&format!("  {:5.2} s  {attempt}: {outcome}", time.as_secs_f64()));
+            }
+            _ => {}
+        });
+        progress.clear();
+        outcomes.map_err(|error| input.failure(&error))?
+    };
+    let mut is_refuted = false;
+    for outcome in outcomes.iter().flatten() {
+        match outcome {
+            Outcome::Failed(error) => return Err(Failure::system(format!("{}: {error}", input.name))),
+            Outcome::Refuted(..) => is_refuted = true,
+            _ => {}
+        }
     }
-    let input = migrated.unwrap_or(input);
-    let (program, outline) = input.program(&args.threads)?;
-    if !has_claims(&input.file, &program, &outline) {
+    let finding = |(question, outcomes)| Finding::new(question, outcomes, is_refuted, &input.source);
+    Ok((questions.iter().zip(outcomes).map(finding).collect(), vacuous))
+}
+
+/// Warns of each assertion that no run reaches, as far as the time of `settings` shows, and returns their lines.
+fn warn_of_unreached(input: &Input, question: &Question, settings: &Settings) -> Result<Vec<usize>> {
+    let spans = unreachable_assertions(&question.program, &question.outline, settings, &find_z3()?);
+    for &span in &spans {
+        let warning = Diagnostic::at(span, "no run reaches this assertion, so it holds vacuously");
+        input
+            .warn(&warning.help(
+                "check the `assume`s and `requires` before it; if that is meant, write `assert false`",
+            ));
+    }
+    Ok(spans.into_iter().map(|span| input.source.line(span)).collect())
+}
+
+/// `meanwhile` is called every few milliseconds of the search.
+fn examine(
+    args: &Verify,
+    settings: &Settings,
+    properties: &[Property],
+    path: &Path,
+    meanwhile: &dyn Fn(),
+) -> Result<Report> {
+    let input = read(args, settings, path)?;
+    let questions = questions(&input, &args.threads, properties)?;
+    let first = questions.first().ok_or_else(|| input.internal_error("no property is selected"))?;
+    if properties == [Property::Assertions] && !has_claims(&input.file, &first.program, &first.outline) {
         input.warn(
             &Diagnostic::general("there is nothing to check, so `safe` says nothing about this program")
                 .help("state what must hold with `assert` or `ensures` in a procedure that runs, or with `invariant`"),
         );
     }
     if args.emit == Some(CertificateFormat::Cubicle) {
-        if let Some(invariant) = program.invariants.first() {
-            return Err(input.failure(
-                &Diagnostic::unsupported(invariant.span, "`invariant` in a certificate for Cubicle")
-                    .help("drop `--emit cubicle`"),
-            ));
-        }
-        sleepify_export::cubicle(Shrunk::new(&program).program(), None, &input.source)
-            .map_err(|error| input.failure(&error))?;
+        check_for_cubicle(&input, &first.program)?;
     }
-    let z3 = Z3::find().map_err(|error| Failure::system(error.to_string()))?;
     let started = Instant::now();
-    let (mut progress, mut vacuous, mut diagnosis) = (Progress::new(), false, None);
-    let verdict = verify(&program, settings, &z3, &mut |event| match event {
-        Event::Vacuous => {
-            vacuous = true;
-            input.warn_vacuous();
+    let (findings, vacuous) = search(args, settings, &input, &questions, meanwhile)?;
+    let mut unreached = Vec::new();
+    let mut invariant = None;
+    if let Some(proofs) = findings.iter().map(Finding::proofs).collect::<Option<Vec<_>>>() {
+        let proved: Vec<Proved> =
+            questions.iter().zip(proofs).map(|(question, proofs)| Proved { question, proofs }).collect();
+        if args.certificate.is_some() {
+            certificate::write(args, &input, &proved, settings, &find_z3()?)?;
         }
-        Event::WithoutYices(error) => console::note(&format!("warning: going on with Z3 alone: {error}")),
-        Event::Diagnosis(known) => diagnosis = Some(known.clone()),
-        Event::Running(attempts) => {
-            meanwhile();
-            progress.show(attempts);
-        }
-        Event::Ended(attempt, time, outcome) if args.verbose => {
-            progress.clear();
-            console::note(&format!("  {:5.2} s  {attempt}: {outcome}", time.as_secs_f64()));
-        }
-        _ => {}
-    });
-    progress.clear();
-    let (names, mut unreached) = (SourceNames::new(&program, &outline), Vec::new());
-    let finding = match verdict.map_err(|error| input.failure(&error))? {
-        Verdict::Safe(proof) => {
-            proofs::certify(args, &input, &proof)?;
+        if first.property == Property::Assertions && !vacuous {
             let mut rest = settings.clone();
             rest.timeout = settings.timeout.saturating_sub(started.elapsed());
-            for span in
-                if vacuous { Vec::new() } else { unreachable_assertions(&program, &outline, &rest, &z3) }
-            {
-                let warning = Diagnostic::at(span, "no run reaches this assertion, so it holds vacuously");
-                input.warn(&warning.help(
-                    "check the `assume`s and `requires` before it; if that is meant, write `assert false`",
-                ));
-                unreached.push(input.source.line(span));
-            }
-            let deadline = Instant::now() + settings.timeout.min(MAX_ANNOTATION_TIME);
-            let annotator =
-                Annotator { input: &input, threads: &args.threads, settings, z3: &z3, deadline, in_place };
-            let text = proofs::state(args, &annotator, (&program, &outline), &proof)?;
-            Finding::Safe(proof, text)
+            unreached = warn_of_unreached(&input, first, &rest)?;
         }
-        Verdict::Unsafe(bug) => Finding::Unsafe(Trace::new(&bug, &program, &outline, &input.source, &names)),
-        Verdict::Unknown(reason) => {
-            let explain = |diagnosis| {
-                Explanation::new(
-                    &diagnosis,
-                    &Wording::new(&program, &outline, &input.source, &names),
-                    &input.source,
-                )
+        if args.invariant || args.annotate.is_some() {
+            let annotator = Annotator {
+                input: &input,
+                threads: &args.threads,
+                settings,
+                z3: &find_z3()?,
+                deadline: Instant::now() + settings.timeout.min(MAX_ANNOTATION_TIME),
+                in_place: args.annotate.as_deref().is_some_and(|out| overwrite::is_source(out, &input)),
+                selected: properties,
+                property: first.property,
             };
-            Finding::Unknown(reason, diagnosis.map(explain))
+            invariant = proofs::state(args, &annotator, &proved)?;
         }
-        Verdict::Failed(error) => Finding::Error(Failure::system(format!("{}: {error}", input.name))),
-    };
-    Ok(Report { program: Some(program), finding, vacuous, unreached })
+    }
+    Ok(Report {
+        program: first.program.clone(),
+        findings: properties.iter().copied().zip(findings).collect(),
+        lists_properties: !args.check.is_empty(),
+        invariant,
+        vacuous,
+        unreached,
+    })
 }

@@ -1,0 +1,153 @@
+//! The threads at the end of a run that deadlocks.
+
+use serde_json::{Value, json};
+use sleepify_chc::Bug;
+use sleepify_logic::{Term, Var};
+use sleepify_parser::Source;
+use sleepify_program::{LocationId, SharedAccess, StepId, Wait, WaitKind};
+use sleepify_sync::Separation;
+
+use super::Question;
+use super::final_state::FinalState;
+use crate::teller::Teller;
+
+/// A variable or cell that a thread waits on, and the step that last changed it.
+struct Cause {
+    place: String,
+    is_lock: bool,
+    thread: String,
+    line: usize,
+}
+
+struct Waiting {
+    line: usize,
+    condition: String,
+    is_join: bool,
+    causes: Vec<Cause>,
+}
+
+/// A deadlock, in the user's terms.
+pub struct Deadlock {
+    /// Each thread that has started, with what it waits for. One that waits for nothing has ended.
+    threads: Vec<(String, Vec<Waiting>)>,
+}
+
+struct Scene<'a> {
+    bug: &'a Bug,
+    question: &'a Question,
+    state: FinalState,
+    separation: Separation,
+    teller: &'a Teller<'a>,
+    source: &'a Source,
+}
+
+impl Scene<'_> {
+    /// The number of the last move that wrote the cell `indices` of `var`, or all of `var`.
+    fn last_write(&self, var: Var, indices: &[Term]) -> Option<usize> {
+        let Bug { run, replay, .. } = self.bug;
+        (0..run.moves.len()).rev().find(|&at| {
+            let mut cells = replay.writes[at].iter().filter(|write| write.map == var).peekable();
+            if cells.peek().is_some() {
+                return cells.any(|write| write.indices == indices);
+            }
+            replay.changes[at].iter().any(|change| change.1 == var)
+        })
+    }
+
+    fn cause(&self, who: usize, access: &SharedAccess) -> Option<Cause> {
+        let indices: Vec<Term> = access.indices.iter().map(|&index| self.state.value(who, index)).collect();
+        let taken = &self.bug.run.moves[self.last_write(access.var, &indices)?];
+        let step = &self.question.program[self.bug.run.threads[taken.who].0][taken.step];
+        Some(Cause {
+            place: self.teller.place(access.var, &indices),
+            is_lock: self.separation.is_lock(access.var),
+            thread: self.teller.thread(taken.who).to_owned(),
+            line: self.source.line(step.span),
+        })
+    }
+
+    fn waiting(&self, who: usize, step: StepId) -> Option<Waiting> {
+        let outline = &self.question.outline.threads[self.bug.run.threads[who].0.0];
+        let Wait { kind, span, is_stopped, .. } = outline.waits[step.0]?;
+        let is_join = kind == WaitKind::Join;
+        if !is_join && (kind != WaitKind::Condition || self.state.value(who, is_stopped).is_false()) {
+            return None;
+        }
+        let mut causes: Vec<Cause> = Vec::new();
+        for access in outline.accesses[step.0].iter().filter(|access| span.encloses(access.span)) {
+            let cause = self.cause(who, access);
+            causes.extend(cause.filter(|cause| causes.iter().all(|known| known.place != cause.place)));
+        }
+        Some(Waiting { line: self.source.line(span), condition: self.source.excerpt(span), is_join, causes })
+    }
+
+    /// `None` for a thread that was never forked.
+    fn thread(&self, who: usize) -> Option<(String, Vec<Waiting>)> {
+        let (id, at) = (self.bug.run.threads[who].0, self.state.locations[who]);
+        if self.question.outline.threads[id.0].forked && at == LocationId::ENTRY {
+            return None;
+        }
+        let waits = self.question.program[id][at].steps.iter().filter_map(|&step| self.waiting(who, step));
+        Some((self.teller.thread(who).to_owned(), waits.collect()))
+    }
+}
+
+impl Cause {
+    fn text(&self) -> String {
+        let Self { place, thread, line, .. } = self;
+        if self.is_lock {
+            format!("{thread} holds {place}, since line {line}")
+        } else {
+            format!("{thread} last changed {place}, at line {line}")
+        }
+    }
+}
+
+impl Waiting {
+    fn text(&self) -> String {
+        let what = if self.is_join { "in" } else { "for" };
+        let causes: String = self.causes.iter().map(|cause| format!("; {}", cause.text())).collect();
+        format!("waits at line {} {what} `{}`{causes}", self.line, self.condition)
+    }
+
+    fn json(&self) -> Value {
+        let cause = |cause: &Cause| json!({ "place": cause.place, "lock": cause.is_lock, "thread": cause.thread, "line": cause.line });
+        json!({ "line": self.line, "for": self.condition, "causes": Vec::from_iter(self.causes.iter().map(cause)) })
+    }
+}
+
+impl Deadlock {
+    pub fn new(bug: &Bug, question: &Question, teller: &Teller, source: &Source) -> Self {
+        let state = FinalState::new(bug, &question.program);
+        let separation = Separation::new(&question.program);
+        let scene = Scene { bug, question, state, separation, teller, source };
+        Self { threads: (0..bug.run.threads.len()).filter_map(|who| scene.thread(who)).collect() }
+    }
+
+    /// The thread, line and condition of the first wait.
+    pub fn first(&self) -> Option<(&str, usize, &str)> {
+        self.threads.iter().find_map(|(thread, waits)| {
+            let wait = waits.first()?;
+            Some((thread.as_str(), wait.line, wait.condition.as_str()))
+        })
+    }
+
+    pub fn text(&self) -> String {
+        let width = self.threads.iter().map(|(name, _)| name.chars().count()).max().unwrap_or(0);
+        let mut text = String::new();
+        for (name, waits) in &self.threads {
+            if waits.is_empty() {
+                text += &format!("  {name:width$}  has ended\n");
+            }
+            for wait in waits {
+                text += &format!("  {name:width$}  {}\n", wait.text());
+            }
+        }
+        text
+    }
+
+    pub fn json(&self) -> Value {
+        let thread = |(name, waits): &(String, Vec<Waiting>)| json!({ "thread": name, "ended": waits.is_empty(), "waits": Vec::from_iter(waits.iter().map(Waiting::json)) });
+        self.threads.iter().map(thread).collect()
+    }
+}

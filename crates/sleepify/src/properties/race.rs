@@ -1,0 +1,139 @@
+//! The two accesses at the end of a run that races.
+
+use serde_json::{Value, json};
+use sleepify_chc::Bug;
+use sleepify_logic::Term;
+use sleepify_parser::{Source, Span};
+use sleepify_sync::{Accesses, Race};
+
+use super::Question;
+use super::final_state::FinalState;
+use super::question::span_of;
+use crate::quote::labelled_line;
+use crate::teller::Teller;
+
+/// One access of a race.
+struct Side {
+    thread: String,
+    is_write: bool,
+    is_atomic: bool,
+    line: usize,
+    expression: String,
+    quoted: String,
+}
+
+/// A race, in the user's terms.
+pub struct RaceWitness {
+    /// The variable or cell.
+    pub place: String,
+    sides: [Side; 2],
+}
+
+/// A thread that stands at an access.
+#[derive(Clone, Copy)]
+struct Accessor<'a> {
+    who: usize,
+    accesses: &'a Accesses,
+    span: Span,
+}
+
+impl<'a> Accessor<'a> {
+    fn all(accesses: &'a Accesses, bug: &Bug, state: &FinalState) -> Vec<Self> {
+        let mut all = Vec::new();
+        for (who, (thread, _)) in bug.run.threads.iter().enumerate() {
+            let is_here = |at| *thread == accesses.thread && state.locations[who] == at;
+            let sites = accesses.sites.iter().filter(|site| is_here(site.0));
+            all.extend(sites.map(|&(_, span)| Self { who, accesses, span }));
+        }
+        all
+    }
+
+    fn indices(&self, state: &FinalState) -> Vec<Term> {
+        self.accesses.access.indices.iter().map(|&index| state.value(self.who, index)).collect()
+    }
+
+    /// That both get to their accesses, and that those overlap.
+    fn meets(&self, other: &Self, state: &FinalState) -> Term {
+        let happens = |side: &Self| state.value(side.who, side.accesses.access.condition);
+        let overlap =
+            self.indices(state).into_iter().zip(other.indices(state)).map(|(own, other)| own.equals(other));
+        happens(self) & happens(other) & Term::all(overlap)
+    }
+
+    fn side(&self, place: &str, teller: &Teller, source: &Source) -> Side {
+        let access = &self.accesses.access;
+        let thread = teller.thread(self.who).to_owned();
+        let verb = if access.is_write { "writes" } else { "reads" };
+        let manner = if access.is_atomic { " atomically" } else { "" };
+        Side {
+            quoted: labelled_line(source, self.span, &format!("{thread} {verb} {place}{manner}")),
+            thread,
+            is_write: access.is_write,
+            is_atomic: access.is_atomic,
+            line: source.line(self.span),
+            expression: source.excerpt(self.span),
+        }
+    }
+}
+
+/// The two threads that race. The replay has shown that some do, but a value that it leaves open may hide which.
+fn racing_pair<'a>(
+    races: impl Iterator<Item = &'a Race>,
+    bug: &Bug,
+    state: &FinalState,
+) -> Option<[Accessor<'a>; 2]> {
+    let mut possible = None;
+    for race in races {
+        for first in Accessor::all(&race.first, bug, state) {
+            for second in
+                Accessor::all(&race.second, bug, state).into_iter().filter(|side| side.who != first.who)
+            {
+                let meets = first.meets(&second, state);
+                if meets.is_true() {
+                    return Some([first, second]);
+                }
+                if !meets.is_false() {
+                    possible = possible.or(Some([first, second]));
+                }
+            }
+        }
+    }
+    possible
+}
+
+impl RaceWitness {
+    pub fn new(bug: &Bug, question: &Question, teller: &Teller, source: &Source) -> Option<Self> {
+        let state = FinalState::new(bug, &question.program);
+        let broken = question.races.iter().filter(|race| span_of(race) == bug.run.failure.span);
+        let mut pair = racing_pair(broken, bug, &state)?;
+        pair.sort_by_key(|side| (side.span, side.who));
+        let [first, second] = pair.map(|side| side.indices(&state));
+        let known =
+            |indices: &Vec<Term>| (indices.len(), indices.iter().filter(|index| index.is_literal()).count());
+        let indices = std::cmp::max_by_key(first, second, known);
+        let place = teller.place(pair[0].accesses.access.var, &indices);
+        Some(Self { sides: pair.map(|side| side.side(&place, teller, source)), place })
+    }
+
+    /// The thread, line and expression of the first access.
+    pub fn first(&self) -> (&str, usize, &str) {
+        (&self.sides[0].thread, self.sides[0].line, &self.sides[0].expression)
+    }
+
+    pub fn text(&self) -> String {
+        self.sides.iter().map(|side| side.quoted.as_str()).collect()
+    }
+
+    pub fn json(&self) -> Value {
+        let side = |side: &Side| {
+            json!({
+                "thread": side.thread,
+                "kind": if side.is_write { "write" } else { "read" },
+                "atomic": side.is_atomic,
+                "line": side.line,
+                "expression": side.expression,
+            })
+        };
+        json!({ "place": self.place, "accesses": Vec::from_iter(self.sides.iter().map(side)) })
+    }
+}

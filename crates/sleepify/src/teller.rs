@@ -1,0 +1,121 @@
+//! The threads and values of a run, in the user's words.
+
+use std::cell::RefCell;
+
+use sleepify_logic::{Op, Sort, Term, Var};
+use sleepify_program::outline::Outline;
+use sleepify_program::{Access, Program, Run, ThreadKind, Vocabulary, term_text};
+
+/// Variables or cells, each with its value.
+pub type Values = Vec<(String, String)>;
+
+pub struct Teller<'a> {
+    names: &'a dyn Vocabulary,
+    /// What each thread is called.
+    threads: Vec<String>,
+    /// The variables that only carry `fork` and `join`.
+    hidden: Vec<Var>,
+    /// The members of uninterpreted types, in the order in which the run meets them.
+    members: RefCell<Vec<Term>>,
+}
+
+impl<'a> Teller<'a> {
+    pub fn new(run: &Run, program: &Program, outline: &Outline, names: &'a dyn Vocabulary) -> Self {
+        let title = |who: usize| {
+            let thread = run.threads[who].0;
+            let number = run.threads[..=who].iter().filter(|other| other.0 == thread).count();
+            let name = &program[thread].name;
+            if program[thread].kind == ThreadKind::Template {
+                format!("{name} #{number}")
+            } else {
+                name.clone()
+            }
+        };
+        let threads = (0..run.threads.len()).map(title).collect();
+        Self { names, threads, hidden: outline.plumbing.clone(), members: RefCell::default() }
+    }
+
+    pub fn thread(&self, who: usize) -> &str {
+        &self.threads[who]
+    }
+
+    pub fn hides(&self, var: Var) -> bool {
+        self.hidden.contains(&var)
+    }
+
+    /// The variable `var`, or its cell at the values `indices`.
+    pub fn place(&self, var: Var, indices: &[Term]) -> String {
+        let mut name = var.name().to_owned();
+        let mut sort = var.sort();
+        let mut rest = indices;
+        while let Sort::Map(own, cell) = sort
+            && let Some((now, later)) = rest.split_at_checked(own.len())
+        {
+            name = format!("{name}[{}]", self.list(now));
+            sort = *cell;
+            rest = later;
+        }
+        name
+    }
+
+    /// The variable as seen from the thread `speaker`.
+    pub fn name(&self, owner: Option<usize>, speaker: Option<usize>, var: Var) -> String {
+        match owner {
+            Some(owner) if Some(owner) != speaker => format!("{} of {}", var.name(), self.threads[owner]),
+            _ => var.name().to_owned(),
+        }
+    }
+
+    /// A value; `?` where the run works for some value that has no finite spelling.
+    pub fn value(&self, value: Term) -> String {
+        match (value.op(), value.args()) {
+            (Op::ConstMap, &[rest]) => format!("[_ -> {}]", self.value(rest)),
+            (Op::Store, [map, indices @ .., cell]) => {
+                let rest = self.value(*map);
+                format!(
+                    "[{} -> {}, {}",
+                    self.list(indices),
+                    self.value(*cell),
+                    rest.strip_prefix('[').unwrap_or("...]")
+                )
+            }
+            _ if value.is_literal() => term_text(value, self.names),
+            _ if let Sort::Opaque(name) = value.sort() => {
+                let mut members = self.members.borrow_mut();
+                if !members.contains(&value) {
+                    members.push(value);
+                }
+                let alike = members.iter().filter(|member| member.sort() == value.sort());
+                format!("{}#{}", name.as_str(), 1 + alike.take_while(|member| **member != value).count())
+            }
+            _ => "?".to_owned(),
+        }
+    }
+
+    fn list(&self, values: &[Term]) -> String {
+        values.iter().map(|&value| self.value(value)).collect::<Vec<_>>().join(", ")
+    }
+
+    pub fn cells(&self, accesses: &[Access]) -> Values {
+        let mut cells = Values::new();
+        for Access { map, indices, value, .. } in
+            accesses.iter().filter(|access| !self.hidden.contains(&access.map))
+        {
+            let name = self.place(*map, indices);
+            if cells.iter().all(|(known, _)| *known != name) {
+                cells.push((name, self.value(*value)));
+            }
+        }
+        cells
+    }
+
+    /// What a step of `who` changes: cell by cell where it writes cells, and else by variable.
+    pub fn changes(&self, who: usize, changes: &[(Option<usize>, Var, Term)], writes: &[Access]) -> Values {
+        let is_whole = |var: &Var| !self.hidden.contains(var) && writes.iter().all(|write| write.map != *var);
+        let whole = changes.iter().filter(|(_, var, _)| is_whole(var));
+        let mut values: Values =
+            whole.map(|&(owner, var, value)| (self.name(owner, Some(who), var), self.value(value))).collect();
+        values.extend(self.cells(writes));
+        values
+    }
+}
