@@ -4,6 +4,7 @@
 //! cube that holds in that state and in no sample, as a new lemma. If there is no such cube, or a lemma
 //! fails at the start, the state becomes a sample, and the lemma goes with those that only supported it.
 
+mod balances;
 mod brief;
 mod counterexample;
 mod cover;
@@ -49,6 +50,9 @@ pub(crate) fn search(program: &Program, brief: &Brief, context: &Context) -> Res
     let Some(mut evidence) = context.samples(effort)?.map(Evidence::new) else {
         return Ok(Found::Unfit("the program cannot be run on machine integers".to_owned()));
     };
+    let has_standstills = program.standstills().next().is_some();
+    let guesses =
+        if has_standstills && brief.may_count { balances::suggestions(program) } else { Vec::new() };
     // An early lemma that is true but hard to prove can keep a search busy for ever, so each starts
     // again after some stretches, with the better samples.
     for stretches in 3.. {
@@ -58,7 +62,7 @@ pub(crate) fn search(program: &Program, brief: &Brief, context: &Context) -> Res
             Generalizer::new(program, &kinds, brief, LIMITS[level], evidence),
             context,
         )?;
-        for hint in brief.hints {
+        for hint in brief.hints.iter().chain(&guesses) {
             search.suggest(hint)?;
         }
         let (mut left, mut extra) = (stretches, EXTRA_STRETCHES);
