@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 use sleepify_chc::{Diagnosis, Gap};
-use sleepify_logic::{Sort, Term};
+use sleepify_logic::{Sort, Term, Var};
 use sleepify_parser::Source;
 use sleepify_program::{LocationId, Program, ThreadId, ThreadKind, Wording};
 use sleepify_rewrite::SourceNames;
@@ -70,7 +70,10 @@ impl Table {
             Sort::Opaque(name) => format!("{}#{}", name.as_str(), wording.term(value + Term::int(1), &[])),
             _ => wording.term(value, &[]),
         };
+        let choices = gap.step.map(|(mover, step)| program[procedures[mover]][step].action.choices());
+        let is_chosen = |var: Var| choices.iter().flatten().any(|choice| choice.name() == var.name());
         let name = |term: Term| match term.as_var().filter(|var| var.is_choice()) {
+            Some(var) if is_chosen(var) => format!("{} as the step chooses it", var.name()),
             Some(var) => var.name().to_owned(),
             None => wording.term(term, &procedures),
         };

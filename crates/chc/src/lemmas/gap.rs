@@ -16,7 +16,7 @@ use super::instance::{Instance, for_thread};
 
 /// Integers are tried within these bounds first.
 const SMALL_VALUES: [(i64, i64); 3] = [(0, 2), (-1, 4), (-20, 20)];
-/// A count may need further threads. Each template that is counted gets this many, in turn.
+/// A count may need further threads. The templates that are counted get this many in turn, all or one at a time.
 const FURTHER_THREADS: [usize; 5] = [0, 1, 2, 4, 8];
 /// The cells under a quantifier are shown at this many indices.
 const SHOWN_INSTANCES: usize = 2;
@@ -162,13 +162,18 @@ impl Suspicion<'_> {
         counted.retain(|&id| self.program[id].kind == ThreadKind::Template);
         counted.sort_unstable();
         counted.dedup();
+        // Two counts may have to differ.
+        let mut groups = vec![&counted[..]];
+        groups.extend(counted.chunks(1).filter(|_| counted.len() > 1));
         for further in FURTHER_THREADS {
-            let involved = self.involved().into_iter().map(|slot| self.induction.slots()[slot].thread);
-            let mut instance = Instance::around(self.program, involved.collect());
-            instance.threads.extend(counted.iter().flat_map(|&id| std::iter::repeat_n(id, further)));
-            let gap = self.gap_in(&instance, solver, patience)?;
-            if gap.is_some() || counted.is_empty() {
-                return Ok(gap);
+            for group in groups.iter().take(if further == 0 { 1 } else { groups.len() }) {
+                let involved = self.involved().into_iter().map(|slot| self.induction.slots()[slot].thread);
+                let mut instance = Instance::around(self.program, involved.collect());
+                instance.threads.extend(group.iter().flat_map(|&id| std::iter::repeat_n(id, further)));
+                let gap = self.gap_in(&instance, solver, patience)?;
+                if gap.is_some() || counted.is_empty() {
+                    return Ok(gap);
+                }
             }
         }
         Ok(None)
@@ -222,6 +227,10 @@ impl Suspicion<'_> {
                 }
             }
         }
+        // A map that the checker has made up is none of the file's.
+        terms.retain(|term| {
+            !term.contains(|part| part.sort().is_map() && part.as_var().is_some_and(is_helper))
+        });
         terms
     }
 
@@ -230,7 +239,8 @@ impl Suspicion<'_> {
         let exact = |term: Term| instance.written_out(self.renumbered(term));
         let indices = address(term).1;
         let fixed = term.rewrite(&mut |part| {
-            let is_index = indices.contains(&part) || part.as_var().is_some_and(is_helper);
+            let is_index =
+                indices.contains(&part) || (part != term && part.as_var().is_some_and(Var::is_choice));
             let has_literals = !matches!(part.sort(), Sort::Map(..) | Sort::Opaque(_));
             (is_index && has_literals && !part.is_literal()).then(|| probes.add(exact(part)).term())
         });

@@ -147,3 +147,54 @@ fn a_table_has_as_many_threads_as_a_count_needs() {
     assert!(count.starts_with("(count"), "{table}");
     assert_eq!(row(table, count), [3, 4]);
 }
+
+/// The names of the rows in the first table for `text`.
+fn row_names(text: &str) -> Vec<String> {
+    let report = checked(text);
+    let claims = report["claims"].as_array().unwrap();
+    let rows = claims.iter().find_map(|claim| claim["counterexample"]["values"].as_array());
+    rows.unwrap_or_else(|| panic!("{report}"))
+        .iter()
+        .map(|row| row["name"].as_str().unwrap().to_owned())
+        .collect()
+}
+
+#[test]
+fn an_index_inside_a_count_is_shown_by_its_value() {
+    let names = row_names(
+        "procedure {:template} w() { var {:initially 0} x: int; x := 7; }
+         invariant (forall a, k: int :: a == 7 && k == 3 ==> (count t: w :: x@t == a) == 0);",
+    );
+    assert!(
+        names.iter().any(|name| name.contains("count") && name.contains('7') && !name.contains('k')),
+        "{names:?}"
+    );
+}
+
+#[test]
+fn a_table_has_only_maps_of_the_file() {
+    let names = row_names(
+        "var m: [int]int;
+         procedure {:template} w() requires (forall n: int :: m[n] == 0); modifies m; { var x: int; m[x] := 1; }
+         invariant (count t: w :: m[x@t] == 1) == (count t: w :: pc@t == 1);",
+    );
+    assert!(names.iter().all(|name| name.matches('[').count() == name.matches("m[").count()), "{names:?}");
+}
+
+#[test]
+fn a_choice_is_told_from_its_variable() {
+    let names =
+        row_names("var r: int; procedure w() requires r == 0; modifies r; { havoc r; } invariant r == 0;");
+    assert_eq!(names.iter().filter(|name| *name == "r").count(), 1, "{names:?}");
+}
+
+#[test]
+fn a_table_may_need_unequal_numbers_of_threads() {
+    let names = row_names(
+        "var g, h: int;
+         procedure {:template} v() requires g == 0 && h == 0; modifies g; { g := g + 1; }
+         procedure {:template} w() ensures g == h; modifies h; { h := h + 1; }
+         invariant g == (count t: v :: pc@t == 1) && h == (count t: w :: pc@t == 1);",
+    );
+    assert!(names.contains(&"g".to_owned()), "{names:?}");
+}
