@@ -15,6 +15,7 @@ mod mutations;
 mod output;
 mod printing;
 mod products;
+mod properties;
 mod reduction;
 mod release_0_1;
 mod release_0_2;
