@@ -35,6 +35,7 @@ pub fn certificate(
     writer.symbols(&mut out, &cases);
     proof.declarations(&mut out, &cases);
     scheduler(&writer, &mut out, &proof);
+    crate::properties::write_as_open(&writer, &mut out);
     if let Some(reduction) = reduction {
         crate::commutation::write(&writer, &mut out, reduction);
     }

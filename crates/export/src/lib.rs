@@ -28,6 +28,7 @@ mod jumps;
 mod lemmas;
 mod lines;
 mod model;
+mod properties;
 mod scheduler;
 mod sequential;
 mod spelling;

@@ -16,6 +16,7 @@ use crate::model::{Model, Obligation};
 
 /// `program` for Ultimate's verifiers of concurrent Boogie.
 pub fn ultimate(program: &Program, source: &Source) -> Result<String, Diagnostic> {
+    crate::properties::refuse(program, "Ultimate")?;
     let converts = |term: &Term| term.contains(|part| matches!(part.op(), Op::ToInt | Op::ToReal));
     if let Some((_, span)) = program.terms().into_iter().find(|(term, _)| converts(term)) {
         let mut error =

@@ -22,6 +22,7 @@ pub fn cubicle(
     proof: Option<(Option<&Reduction>, &Ashcroft)>,
     source: &Source,
 ) -> Result<String, Diagnostic> {
+    crate::properties::refuse(program, "Cubicle")?;
     let subject = proof.map(|(reduction, invariant)| Subject::new(program, reduction, invariant, source));
     let plain = Model::new(program, source);
     let model = subject.as_ref().map_or(&plain, |subject| &subject.model);

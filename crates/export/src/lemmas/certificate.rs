@@ -5,7 +5,8 @@ use sleepify_parser::Source;
 use sleepify_program::{Lemma, Program, StepId, ThreadId, in_slot};
 use sleepify_rewrite::Reduction;
 
-use super::contracts::Contracts;
+use super::contracts::{Contracts, NO_DEADLOCK};
+use super::standstill::LastQuery;
 use super::system::System;
 use crate::array_theory::{instruction, needs_array_theory};
 use crate::dialect::{Dialect, Writer};
@@ -39,6 +40,9 @@ pub fn lemma_certificate(
     out.line("// The running thread.");
     out.line(format!("const {}: int;", writer.running()));
     state.extend(contracts.declare(&mut out));
+    if let Some(remainders) = &system.remainders {
+        remainders.shift_axiom(&writer, &mut out);
+    }
 
     let certificate = Certificate { writer: &writer, contracts, state };
     certificate.lemmas(&mut out);
@@ -50,6 +54,9 @@ pub fn lemma_certificate(
     }
     if !system.postconditions.is_empty() {
         certificate.end(&mut out);
+    }
+    for query in &system.standstills {
+        certificate.standstill(&mut out, query);
     }
     if let Some(reduction) = reduction {
         crate::commutation::write(&writer, &mut out, reduction);
@@ -68,7 +75,10 @@ impl Certificate<'_> {
         out.line("\n// The same, for the arbitrary ones.");
         out.line(format!("procedure {}();", self.writer.spelling.of("check_lemmas")));
         out.indented(|out| {
-            out.lines(claims().map(|claim| format!("requires {};", self.contracts.goal(claim))))
+            for (origin, claim) in &self.contracts.system.claims {
+                out.lines(origin.iter().map(|origin| format!("// {origin}")));
+                out.line(format!("requires {};", self.contracts.goal(claim)));
+            }
         });
     }
 
@@ -99,6 +109,7 @@ impl Certificate<'_> {
         let writer = self.writer;
         let model = writer.model;
         self.procedure(out, "The lemmas hold at the start.", "start", Vec::new(), |out| {
+            out.lines(self.contracts.assume_contributors());
             out.line(format!("assume {};", writer.text(model.program.initial)));
             for id in model.program.thread_ids() {
                 let is_own = |part: &Term| model.is_template(id) && part.mentions(Var::is_local);
@@ -126,6 +137,7 @@ impl Certificate<'_> {
                 out.line(format!("assume {};", writer.runs(thread, &writer.running())));
             }
             writer.guard(out, &step.action);
+            self.contracts.shift_remainders(out, &step.action);
             self.contracts.before_updates(out, thread, number);
             writer.updates(out, thread, &step.action);
             out.line(self.call("check_lemmas"));
@@ -137,6 +149,13 @@ impl Certificate<'_> {
         self.procedure(out, comment, "end", Vec::new(), |out| {
             out.line(self.call("assume_lemmas"));
             self.contracts.check_postconditions(out);
+        });
+    }
+
+    fn standstill(&self, out: &mut Lines, query: &LastQuery) {
+        self.procedure(out, NO_DEADLOCK, "standstill", Vec::new(), |out| {
+            out.line(self.call("assume_lemmas"));
+            self.contracts.check_standstill(out, query);
         });
     }
 }

@@ -6,6 +6,7 @@ use sleepify_logic::{Name, Op, Scope, Sort, Term, Var};
 use sleepify_program::{Lemma, LocationId, Program, ThreadId, in_slot, in_slots, slot_of};
 use sleepify_proof::{Kind, Kinds};
 
+use super::cells::with_differing_cells;
 use super::remainders::as_functions;
 use super::totals::Totals;
 use crate::model::Model;
@@ -24,7 +25,7 @@ pub(super) struct Claim {
 
 /// `formula` with a choice for each witness, numbered from `count`.
 pub(super) fn with_witnesses(formula: Term, count: &mut usize) -> Term {
-    formula.skolemize(&mut |bound| {
+    with_differing_cells(formula).skolemize(&mut |bound| {
         *count += 1;
         Var::new(&format!("some {} {count}", bound.name()), bound.sort(), Scope::SCRATCH)
     })
@@ -40,6 +41,14 @@ pub(super) fn any_mark(kind: Kind, kinds: &Kinds) -> Term {
 
 /// The same as `forall vars :: body`, since a mark is true of everything.
 fn marked_forall(vars: &[Var], body: Term, kinds: &Kinds) -> Term {
+    // Boogie's prover would wait for a total at these very values, which nothing else mentions. A
+    // quantifier for each variable leaves it only the marks to go by.
+    if let [first, others @ ..] = vars
+        && !others.is_empty()
+        && body.contains(|part| part.as_total().is_some() && !part.dangling().is_empty())
+    {
+        return marked_forall(&[*first], marked_forall(others, body, kinds), kinds);
+    }
     let marks = vars
         .iter()
         .flat_map(|&var| kinds.of_quantified(var, body).into_iter().map(move |kind| mark(kind, var.term())));
@@ -135,7 +144,7 @@ impl Claim {
         slots.retain(|&slot| slot < named.len());
         Self {
             slots,
-            formula: spelled(with_marks(formula, kinds)),
+            formula: spelled(with_marks(with_differing_cells(formula), kinds)),
             indices,
             goal: spelled(with_marks(goal, kinds)),
             marks,

@@ -2,17 +2,21 @@
 
 use std::collections::BTreeSet;
 
-use sleepify_logic::{Sort, Term, Var};
-use sleepify_program::{LocationId, StepId, ThreadId, Vocabulary, in_slot, sort_text};
+use sleepify_logic::{Sort, Substitution, Term, Var};
+use sleepify_program::{Action, LocationId, StepId, ThreadId, Vocabulary, in_slot, sort_text};
 use sleepify_proof::Kind;
 
 use super::claims::{Claim, any_mark, marks};
-use super::remainders::as_functions;
+use super::remainders::{as_functions, new_shifts};
+use super::standstill::LastQuery;
 use super::sums::Sums;
 use super::system::System;
 use crate::dialect::Writer;
 use crate::lines::{Lines, commas};
 use crate::model::is_at;
+
+/// The comment on [`Contracts::check_standstill`].
+pub(super) const NO_DEADLOCK: &str = "There is no deadlock: if each thread waits or has ended, none waits.";
 
 pub(super) struct Contracts<'a> {
     pub(super) writer: &'a Writer<'a>,
@@ -51,7 +55,7 @@ impl Contracts<'_> {
             out.line(format!("const {thread}: int; axiom {};", writer.runs(template, &thread)));
         }
         let ghosts: Vec<Var> = system.totals.variables().collect();
-        let free = system.inductive().chain(&system.postconditions).flat_map(|claim| claim.goal.vars());
+        let free = system.all_claims().flat_map(|claim| claim.goal.vars());
         for var in free.filter(|var| var.is_choice() && !ghosts.contains(var)).collect::<BTreeSet<Var>>() {
             out.line(format!("const {};", writer.typed(var)));
         }
@@ -170,17 +174,28 @@ impl Contracts<'_> {
         for kind in kinds.all() {
             terms.extend(kinds.usage(kind).constants.iter().map(|&term| (kind, as_functions(term))));
         }
-        let indices = self.system.inductive().flat_map(|claim| &claim.indices);
-        let mut quantified: BTreeSet<Kind> = indices.flat_map(|(_, kinds)| kinds).copied().collect();
-        for total in self.system.totals.all() {
-            let is_marked = |&kind: &Kind| {
-                let mark = any_mark(kind, kinds);
-                total.summand.contains(|part| part.op() == mark.op())
-            };
-            quantified.extend(kinds.all().filter(is_marked));
-        }
+        let quantified = self.quantified_kinds();
         terms.retain(|(kind, _)| kinds.usage(*kind).is_index || quantified.contains(kind));
+        for kind in quantified.into_iter().filter(|&kind| kinds.sort(kind) == Sort::Bool) {
+            terms.extend([false, true].map(|value| (kind, Term::bool(value))));
+        }
         terms
+    }
+
+    /// The kinds of the claims' indices, and of the variables that are bound in claims and totals.
+    fn quantified_kinds(&self) -> BTreeSet<Kind> {
+        let system = self.system;
+        let indices = system.inductive().flat_map(|claim| &claim.indices);
+        let mut quantified: BTreeSet<Kind> = indices.flat_map(|(_, kinds)| kinds).copied().collect();
+        let summands = system.totals.all().iter().map(|total| total.summand);
+        for term in summands.chain(system.all_claims().map(|claim| claim.formula)) {
+            let is_marked = |&kind: &Kind| {
+                let mark = any_mark(kind, &system.kinds);
+                term.has_quantifier() && term.contains(|part| part.op() == mark.op())
+            };
+            quantified.extend(system.kinds.all().filter(is_marked));
+        }
+        quantified
     }
 
     fn declare_sums(&self, out: &mut Lines) {
@@ -198,6 +213,15 @@ impl Contracts<'_> {
             let facts = self.sums().facts().into_iter().chain(self.marks(self.standing_indices()));
             out.lines(facts.map(|fact| format!("ensures {fact};")));
         });
+        if !totals.all().is_empty() {
+            out.line(
+                "// Trusted: what the threads at a location add is 0, unless one of them adds something.",
+            );
+            out.line(format!("procedure {}();", writer.spelling.of("assume_contributors")));
+            out.indented(|out| {
+                out.lines(self.sums().contributors().iter().map(|fact| format!("ensures {fact};")))
+            });
+        }
     }
 
     pub(super) fn assume_ids(&self) -> String {
@@ -206,6 +230,46 @@ impl Contracts<'_> {
 
     pub(super) fn assume_sums(&self) -> String {
         format!("call {}({});", self.writer.spelling.of("assume_sums"), self.writer.running())
+    }
+
+    /// The call that may follow [`Self::assume_sums`], if there are totals.
+    pub(super) fn assume_contributors(&self) -> Option<String> {
+        let has_totals = !self.system.totals.all().is_empty();
+        has_totals.then(|| format!("call {}();", self.writer.spelling.of("assume_contributors")))
+    }
+
+    /// The values that `action` gives to the variables of claims and summands, if the mover is in the
+    /// slot `mover`, or in none.
+    fn new_values(&self, action: &Action, mover: Option<usize>) -> Substitution {
+        let mut values = Substitution::new();
+        for (&var, &value) in action.updates.iter().filter(|(var, _)| var.is_other()) {
+            for slot in (0..=self.system.slots.len()).filter(|&slot| Some(slot) != mover) {
+                let value = value.rename(|var| if var.is_other() { in_slot(var, slot) } else { var });
+                values.insert(in_slot(var, slot), value);
+            }
+        }
+        for (&var, &value) in action.updates.iter().filter(|(var, _)| var.is_own()) {
+            values.insert(var, value);
+            values.extend(mover.map(|slot| (in_slot(var, slot), value)));
+        }
+        values
+    }
+
+    /// Shows Boogie the multiples of a modulus that `action` puts into the remainders of the claims.
+    pub(super) fn shift_remainders(&self, out: &mut Lines, action: &Action) {
+        let system = self.system;
+        if system.remainders.is_none() {
+            return;
+        }
+        let summands = system.totals.all().iter().map(|total| total.summand);
+        let terms: Vec<Term> = summands.chain(system.inductive().map(|claim| claim.goal)).collect();
+        let mut equations = BTreeSet::new();
+        // The slot after the last is that of the single threads.
+        for mover in (0..=system.slots.len()).map(Some).chain([None]) {
+            let values = self.new_values(action, mover);
+            equations.extend(terms.iter().flat_map(|term| new_shifts(term.substitute(&values))));
+        }
+        out.lines(equations.into_iter().map(|equation| format!("assert {};", self.writer.text(equation))));
     }
 
     /// Marks the indices of `step` and updates the ghost variables, between its guard and its updates.
@@ -232,6 +296,19 @@ impl Contracts<'_> {
             out.line(format!("assume {};", writer.for_each(id, &rests)));
         }
         out.lines(self.system.postconditions.iter().map(|claim| format!("assert {};", self.goal(claim))));
+    }
+
+    /// Asserts that no thread waits, for a state in which all threads rest.
+    pub(super) fn check_standstill(&self, out: &mut Lines, query: &LastQuery) {
+        out.lines(self.assume_contributors());
+        for claim in &query.first_rest {
+            let marks = self.marks(claim.marks.iter().copied());
+            out.lines(marks.into_iter().map(|mark| format!("assume {mark};")));
+            out.line(format!("assume {};", self.writer.text(claim.formula)));
+        }
+        out.line("// A thread at its entry may be an idle one that was added, so it need not rest.");
+        out.lines(query.others_rest.iter().map(|claim| format!("assume {};", self.hypothesis(claim))));
+        out.lines(query.goals.iter().map(|claim| format!("assert {};", self.goal(claim))));
     }
 }
 

@@ -5,10 +5,12 @@
 //!
 //! Each variable that is made up here has a blank in its name, which no variable of a program has.
 
+mod cells;
 mod certificate;
 mod claims;
 mod contracts;
 mod remainders;
+mod standstill;
 mod stated;
 mod sums;
 mod system;

@@ -7,7 +7,7 @@
 
 use sleepify_program::{StepId, ThreadId};
 
-use super::contracts::Contracts;
+use super::contracts::{Contracts, NO_DEADLOCK};
 use super::system::System;
 use crate::dialect::Writer;
 use crate::lines::Lines;
@@ -35,14 +35,13 @@ impl Annotations for Stated<'_> {
     }
 
     fn start(&self) -> Vec<String> {
-        vec![self.0.assume_ids(), self.0.assume_sums()]
+        [self.0.assume_ids(), self.0.assume_sums()].into_iter().chain(self.0.assume_contributors()).collect()
     }
 
     fn invariants(&self, out: &mut Lines) {
         let system = self.0.system;
-        for (span, claim) in &system.claims {
-            let origin =
-                span.map_or("Where a thread can be.".to_owned(), |span| system.model.span_comment(span));
+        for (origin, claim) in &system.claims {
+            let origin = origin.as_deref().unwrap_or("Where a thread can be.");
             out.line(format!("// {origin}"));
             out.line(format!("invariant {};", self.0.goal(claim)));
         }
@@ -59,6 +58,14 @@ impl Annotations for Stated<'_> {
     }
 
     fn before_turn(&self, out: &mut Lines) {
+        for query in &self.0.system.standstills {
+            out.line(format!("// {NO_DEADLOCK}"));
+            out.block("if (*) {", |out| {
+                out.line(self.0.assume_sums());
+                self.0.check_standstill(out, query);
+                out.line("return;");
+            });
+        }
         if self.0.system.postconditions.is_empty() {
             return;
         }

@@ -1,15 +1,16 @@
 //! What Boogie is told about totals: what is true of any finite sum, and how a step changes one.
 //!
 //! Soundness. The *named* threads are the running one and those in the slots. A sum is what they add,
-//! each once, and a rest; and if the rest is not 0, some other thread adds to it with the same sign. In
-//! every state of a finite instance, the true sums, rests and witnesses satisfy this, whichever threads
-//! are named. Nothing else is assumed of a ghost, so its first value follows from the initial condition.
+//! each once, and a rest; and if the rest is not 0, some other thread adds to it with the same sign. The
+//! rest has a part for each location, and if that is not 0, some thread there adds to it. In every state of
+//! a finite instance, the true sums, rests and witnesses satisfy this, whichever threads are named. Nothing
+//! else is assumed of a ghost, so its first value follows from the initial condition.
 
 use sleepify_logic::{Term, Var};
 use sleepify_program::{StepId, ThreadId, Vocabulary, in_slot, term_text};
 
 use super::system::System;
-use super::totals::{Broadcast, Total};
+use super::totals::{Broadcast, Total, at_parameters, parameters_of};
 use crate::dialect::Writer;
 use crate::lines::{Lines, commas};
 
@@ -54,12 +55,13 @@ impl Sums<'_> {
     }
 
     /// `body` for all values of the parameters at which `variable` is read.
-    fn for_all(&self, total: &Total, variable: Var, body: String) -> String {
-        if total.parameters.is_empty() {
+    fn for_all(&self, variable: Var, body: String) -> String {
+        let parameters = parameters_of(variable);
+        if parameters.is_empty() {
             return body;
         }
-        let declared = commas(total.parameters.iter().map(|&parameter| self.writer.typed(parameter)));
-        format!("(forall {declared} :: {{ {} }} {body})", self.writer.text(total.cell(variable)))
+        let declared = commas(parameters.iter().map(|&parameter| self.writer.typed(parameter)));
+        format!("(forall {declared} :: {{ {} }} {body})", self.writer.text(at_parameters(variable)))
     }
 
     /// What the named threads of `template` add: `own` for the running one, and `share` for each slot.
@@ -84,7 +86,7 @@ impl Sums<'_> {
     fn witness_adds(&self, total: &Total) -> String {
         let writer = self.writer;
         let rest = writer.text(total.rest.sum);
-        let witness = writer.text(total.cell(total.witness));
+        let witness = writer.text(at_parameters(total.witness));
         let runs = writer.runs(total.thread, &witness);
         let named =
             [writer.running()].into_iter().chain(self.slots_of(total.thread).map(|slot| writer.slot(slot)));
@@ -102,9 +104,27 @@ impl Sums<'_> {
             let [bounds, value, rest] =
                 [total.rest.bounds, total.value(), total.rest.sum].map(|term| writer.text(term));
             let body = format!("({bounds}) && {value} == {named} + {rest} && ({})", self.witness_adds(total));
-            self.for_all(total, total.ghost, body)
+            self.for_all(total.ghost, body)
         };
         self.system.totals.all().iter().map(fact).collect()
+    }
+
+    /// That each part of a rest is 0 unless a thread at its location adds to it. This is needed where
+    /// something is known of all threads, and would only slow down the steps.
+    pub(super) fn contributors(&self) -> Vec<String> {
+        let writer = self.writer;
+        let thread = writer.slot(0);
+        let mut facts = Vec::new();
+        for (&(template, location, summand), &part) in &self.system.totals.unknowns {
+            let is_there = writer.model.pcs[template.0].term().equals(location.term());
+            let adds = term_text(is_there & !summand.equals(Term::int(0)), &As { writer, thread: &thread });
+            let runs = writer.runs(template, &thread);
+            let value = writer.text(at_parameters(part));
+            facts.push(
+                self.for_all(part, format!("{value} != 0 ==> (exists {thread}: int :: {runs} && ({adds}))")),
+            );
+        }
+        facts
     }
 
     /// Brings the ghost variables up to date, just before the updates of `step`.
@@ -113,7 +133,7 @@ impl Sums<'_> {
         for total in self.system.totals.all() {
             // A summand has only its own thread's locals, so another procedure's updates leave it as it is.
             let own = total.summand.substitute(&writer.model.program[mover][step].action.updates);
-            let new = writer.text(total.cell(total.next));
+            let new = writer.text(at_parameters(total.next));
             let definition = match total.broadcasts.get(&(mover, step)) {
                 Some(broadcast) => {
                     let own = (mover == total.thread).then_some(own);
@@ -125,7 +145,7 @@ impl Sums<'_> {
             };
             let next = writer.var(total.next);
             out.line(format!("havoc {next};"));
-            out.line(format!("assume {};", self.for_all(total, total.next, definition)));
+            out.line(format!("assume {};", self.for_all(total.next, definition)));
             out.line(format!("{} := {next};", writer.var(total.ghost)));
         }
     }

@@ -7,6 +7,7 @@ use sleepify_proof::Kinds;
 
 use super::claims::{Claim, any_mark, postconditions, with_marks, with_witnesses};
 use super::remainders::{self, Remainders};
+use super::standstill::LastQuery;
 use super::totals::Totals;
 use crate::model::Model;
 
@@ -17,9 +18,16 @@ pub(crate) struct System<'a> {
     pub(super) slots: Vec<ThreadId>,
     pub(super) totals: Totals,
     pub(super) remainders: Option<Remainders>,
-    /// What is inductive, each with its source if it has one.
-    pub(super) claims: Vec<(Option<Span>, Claim)>,
+    /// What is inductive, each with a comment on its source if it has one.
+    pub(super) claims: Vec<(Option<String>, Claim)>,
     pub(super) postconditions: Vec<Claim>,
+    pub(super) standstills: Vec<LastQuery>,
+}
+
+/// The title of the claim at `span` if sleepify has made it, and else its line.
+fn origin(program: &Program, model: &Model, span: Span) -> String {
+    let mut invariants = program.invariants.iter().filter(|invariant| invariant.span == span);
+    invariants.find_map(|invariant| invariant.title.clone()).unwrap_or_else(|| model.span_comment(span))
 }
 
 /// That a thread is at a location to which some path leads.
@@ -60,22 +68,35 @@ impl<'a> System<'a> {
         let mut totals = Totals::default();
         let mut claim =
             |lemma: &Lemma| Claim::new(lemma, &model, &kinds, &slots, &mut totals, &mut witnesses);
-        let claims = all.iter().map(|(span, lemma)| (*span, claim(lemma))).collect();
-        let postconditions = postconditions(program).iter().map(claim).collect();
+        let claims = all
+            .iter()
+            .map(|(span, lemma)| (span.map(|span| origin(program, &model, span)), claim(lemma)))
+            .collect();
+        let postconditions = postconditions(program).iter().map(&mut claim).collect();
+        let standstills = program.invariants.iter().filter_map(|invariant| invariant.standstill.as_ref());
+        let standstills =
+            standstills.map(|standstill| LastQuery::new(program, standstill, &mut claim)).collect();
         let remainders = Remainders::of(program, lemmas);
-        Self { model, kinds, slots, totals, remainders, claims, postconditions }
+        Self { model, kinds, slots, totals, remainders, claims, postconditions, standstills }
     }
 
     pub(super) fn inductive(&self) -> impl Iterator<Item = &Claim> {
         self.claims.iter().map(|(_, claim)| claim)
     }
 
+    /// What is inductive, and the parts of the last queries.
+    pub(super) fn all_claims(&self) -> impl Iterator<Item = &Claim> {
+        self.inductive()
+            .chain(&self.postconditions)
+            .chain(self.standstills.iter().flat_map(LastQuery::claims))
+    }
+
     /// The terms that are written out besides the program's.
     pub(crate) fn terms(&self) -> Vec<Term> {
         let mut terms: Vec<Term> = self.kinds.all().map(|kind| any_mark(kind, &self.kinds)).collect();
-        terms.extend(self.inductive().chain(&self.postconditions).map(|claim| claim.formula));
+        terms.extend(self.all_claims().map(|claim| claim.formula));
         terms.extend(self.totals.all().iter().flat_map(|total| [total.summand, total.value()]));
-        terms.extend(self.remainders.as_ref().map(Remainders::symbol));
+        terms.extend(self.remainders.iter().flat_map(Remainders::symbols));
         terms
     }
 }

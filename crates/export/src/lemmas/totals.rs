@@ -15,7 +15,6 @@ use crate::model::Model;
 pub(super) struct Total {
     pub(super) thread: ThreadId,
     pub(super) summand: Term,
-    pub(super) parameters: Vec<Var>,
     /// A map if there are parameters, as are the next two.
     pub(super) ghost: Var,
     /// Holds the ghost's next value during a step.
@@ -31,7 +30,8 @@ pub(super) struct Total {
 pub(super) struct Rest {
     /// The sum of one unknown for each location.
     pub(super) sum: Term,
-    /// A count is not negative, and no larger than the number of all threads at its location.
+    /// A count is not negative, and no larger than the number of all threads at its location. Any other sum
+    /// is 0 where there is no thread.
     pub(super) bounds: Term,
 }
 
@@ -76,6 +76,22 @@ fn unbound_variables(term: Term) -> BTreeSet<Var> {
     found
 }
 
+/// The blank keeps it apart from every variable that a quantifier in a summand binds.
+fn parameter(position: usize, sort: Sort) -> Var {
+    Var::new(&format!("p {position}"), sort, Scope::Bound(0))
+}
+
+/// The parameters that a ghost or an unknown is a map over.
+pub(super) fn parameters_of(variable: Var) -> Vec<Var> {
+    let Sort::Map(sorts, _) = variable.sort() else { return Vec::new() };
+    sorts.iter().enumerate().map(|(position, &sort)| parameter(position, sort)).collect()
+}
+
+/// A ghost or an unknown at its parameters.
+pub(super) fn at_parameters(variable: Var) -> Term {
+    cell(variable, &Vec::from_iter(parameters_of(variable).into_iter().map(Var::term)))
+}
+
 impl Pattern {
     fn of(summand: Term) -> Self {
         let is_own = |var: &Var| var.is_local() && var.is_own();
@@ -83,8 +99,7 @@ impl Pattern {
         let mut arguments = Vec::new();
         let mut renaming = Substitution::new();
         for var in unbound_variables(summand).into_iter().filter(|var| !is_own(var)) {
-            // The blank keeps it apart from every variable that a quantifier in the summand binds.
-            let parameter = Var::new(&format!("p {}", parameters.len()), var.sort(), Scope::Bound(0));
+            let parameter = parameter(parameters.len(), var.sort());
             parameters.push(parameter);
             arguments.push(var.term());
             renaming.insert(var, parameter.term());
@@ -122,13 +137,8 @@ fn with_threads_swapped(term: Term) -> Term {
 }
 
 impl Total {
-    /// `variable` at the parameters.
-    pub(super) fn cell(&self, variable: Var) -> Term {
-        cell(variable, &Vec::from_iter(self.parameters.iter().map(|parameter| parameter.term())))
-    }
-
     pub(super) fn value(&self) -> Term {
-        self.cell(self.ghost)
+        at_parameters(self.ghost)
     }
 }
 
@@ -173,7 +183,6 @@ impl Totals {
         self.all.push(Total {
             thread,
             summand,
-            parameters: pattern.parameters.clone(),
             ghost,
             next: pattern.variable(&format!("next total {number}")),
             witness: pattern.variable(&format!("witness {number}")),
@@ -211,8 +220,11 @@ impl Totals {
                 continue;
             }
             let part = self.unknown(thread, location, summand);
+            let threads = self.unknown(thread, location, Term::int(1));
             if is_count(summand) {
-                bounds.push(zero.at_most(part) & part.at_most(self.unknown(thread, location, Term::int(1))));
+                bounds.push(zero.at_most(part) & part.at_most(threads));
+            } else {
+                bounds.push(zero.less(threads) | part.equals(zero));
             }
             parts.push(part);
         }
