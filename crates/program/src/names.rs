@@ -1,6 +1,6 @@
 //! Fresh names.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use sleepify_parser::is_reserved;
 
@@ -9,6 +9,8 @@ use sleepify_parser::is_reserved;
 pub struct Names {
     /// Each name, with the last number that was appended to it.
     used: BTreeMap<String, usize>,
+    /// The names of threads that a type has too.
+    also_types: BTreeSet<String>,
 }
 
 /// A leading backslash would not be part of a new name once that is read back.
@@ -20,6 +22,14 @@ impl Names {
     /// Marks `name` as used.
     pub fn reserve(&mut self, name: &str) {
         self.used.entry(name.to_owned()).or_insert(0);
+    }
+
+    pub(crate) fn note_also_a_type(&mut self, thread: &str) {
+        self.also_types.insert(thread.to_owned());
+    }
+
+    pub(crate) fn is_also_a_type(&self, thread: &str) -> bool {
+        self.also_types.contains(thread)
     }
 
     /// `base`, or else `base_1`, `base_2` and so on: the first that is neither used nor a keyword.

@@ -85,6 +85,8 @@ pub struct ThreadOutline {
     pub hiding: BTreeMap<Var, Vec<Span>>,
     /// The locals that the file declares as `{:thread_local}` globals.
     pub thread_locals: Vec<Var>,
+    /// The locals whose names stand for others, or for several, in an invariant without `{:lowered}`.
+    pub(crate) misnamed: Vec<Var>,
     /// Where its labels and calls are.
     pub places: Places,
     /// For each step, its accesses. There are none unless the file is lowered for races.

@@ -152,14 +152,15 @@ impl Places {
         self.after_step[step.0] = self.after_step[next.0].clone();
     }
 
-    /// Leaves a thread that has taken `finish` at the end of its body, as far as each of `before` brings it there.
-    pub(crate) fn stay_at_the_end(&mut self, finish: StepId, before: &[StepId]) {
+    /// Leaves a thread that has taken `late`, a step that comes after its body, at the end of that body, as far as
+    /// each of `before` brings it there.
+    pub(crate) fn stay_at_the_end(&mut self, late: StepId, before: &[StepId]) {
         let is_at_the_end = |spot: &SpotId| {
             let Spot { kind, call, .. } = &self.spots[spot.0];
             call.is_none() && matches!(kind, SpotKind::EndOfBody | SpotKind::Label { is_last: true, .. })
         };
         let is_common = |spot: &SpotId| before.iter().all(|step| self.after_step[step.0].contains(spot));
-        self.after_step[finish.0] =
+        self.after_step[late.0] =
             (0..self.spots.len()).map(SpotId).filter(is_at_the_end).filter(is_common).collect();
     }
 

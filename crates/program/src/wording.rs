@@ -1,16 +1,14 @@
 //! Lemmas as a user would write them after `invariant`.
 
 use std::cell::RefCell;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use sleepify_logic::{Op, Scope, Sort, Term, Var};
 use sleepify_parser::Source;
 
 use crate::outline::Outline;
 use crate::spellings::Spellings;
-use crate::{
-    Lemma, LocationId, Names, Program, ThreadId, ThreadKind, Vocabulary, slot_of, sort_text, term_text,
-};
+use crate::{Lemma, Names, Program, ThreadId, ThreadKind, Vocabulary, slot_of, sort_text, term_text};
 
 /// Spells the lemmas of one program.
 pub struct Wording<'a> {
@@ -20,6 +18,8 @@ pub struct Wording<'a> {
     spellings: Vec<Spellings>,
     /// Whether lemmas about threads need `{:lowered}`.
     has_forks: bool,
+    /// The locals whose names need it.
+    misnamed: BTreeSet<Var>,
 }
 
 /// The names in one lemma.
@@ -38,7 +38,8 @@ impl<'a> Wording<'a> {
     pub fn new(program: &'a Program, outline: &Outline, source: &Source, names: &'a dyn Vocabulary) -> Self {
         let of_thread = |id: ThreadId| Spellings::new(program, id, &outline.threads[id.0].places, source);
         let has_forks = outline.threads.iter().any(|thread| thread.forked);
-        Self { program, names, spellings: program.thread_ids().map(of_thread).collect(), has_forks }
+        let misnamed = outline.threads.iter().flat_map(|thread| &thread.misnamed).copied().collect();
+        Self { program, names, spellings: program.thread_ids().map(of_thread).collect(), has_forks, misnamed }
     }
 
     /// Names locations by number only, with the local `numbers[n]` of procedure `n`.
@@ -48,22 +49,31 @@ impl<'a> Wording<'a> {
             names,
             spellings: numbers.into_iter().map(Spellings::by_number).collect(),
             has_forks: false,
+            misnamed: BTreeSet::new(),
         }
     }
 
     /// The declaration that states `lemma`, on one line.
     pub fn declaration(&self, lemma: &Lemma) -> String {
         let is_about_threads = !lemma.threads.is_empty() || !lemma.formula.totals().is_empty();
-        let attribute = if self.has_forks && is_about_threads { "{:lowered} " } else { "" };
+        let is_lowered = self.has_forks && is_about_threads || !self.misnamed.is_disjoint(&lemma.reads());
+        let attribute = if is_lowered { "{:lowered} " } else { "" };
         format!("invariant {attribute}{};", self.lemma(lemma))
     }
 
     /// `formula`, which is about the location `var` alone, as a name, and whether that is to be negated.
+    /// There is none if its value at some location takes a solver, as that of a division by zero does.
     fn location_text(&self, var: Var, thread: &str, formula: Term) -> Option<(String, bool)> {
         let id = ThreadId::owning(var)?;
-        let holds = |at: &LocationId| formula.replace(var.term(), at.term()).is_true();
-        let (inside, outside): (Vec<LocationId>, Vec<LocationId>) =
-            self.program[id].reachable().into_iter().partition(holds);
+        let mut inside = Vec::new();
+        let mut outside = Vec::new();
+        for at in self.program[id].reachable() {
+            match formula.replace(var.term(), at.term()).op() {
+                Op::Bool(true) => inside.push(at),
+                Op::Bool(false) => outside.push(at),
+                _ => return None,
+            }
+        }
         let [plain, negated] = [(&inside, &outside), (&outside, &inside)].map(|(wanted, unwanted)| {
             let parts = self.spellings[id.0].cover(thread, wanted, unwanted);
             match &parts[..] {
@@ -126,6 +136,11 @@ impl<'a> Wording<'a> {
             bound.push(if is_last { format!("{name}: {}", self.program[id].name) } else { name.clone() });
             let peers = (0..slot).filter(|&earlier| lemma.threads[earlier] == id);
             premises.extend(peers.map(|earlier| format!("{} != {name}", speller.threads[earlier])));
+            // Unless it is used as a thread, the variable would be read as a value of that type.
+            if is_last && self.program.names.is_also_a_type(&self.program[id].name) {
+                let number = &self.spellings[id.0].number;
+                premises.push(format!("{number}@{name} == {number}@{name}"));
+            }
         }
         for index in lemma.indices() {
             bound.push(format!("{}: {}", speller.var(index), sort_text(index.sort(), &speller)));

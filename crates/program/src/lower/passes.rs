@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use sleepify_logic::{Term, Var};
-use sleepify_parser::ast::File;
+use sleepify_parser::ast::{DeclKind, File};
 use sleepify_parser::{Diagnostic, Span};
 
 use super::bodies::check_bodies;
@@ -173,6 +173,11 @@ impl Passes<'_> {
             invariants,
             names: declarations.names.take(),
         };
+        for thread in &program.threads {
+            if declarations.types.has(&thread.name) || declares_type(&self.in_force.file, &thread.name) {
+                program.names.note_also_a_type(&thread.name);
+            }
+        }
         // What a property reads may have been simplified out of the steps.
         let accesses = outlines.iter().flat_map(|outline| outline.accesses.iter().flatten());
         let waits = outlines.iter().flat_map(|outline| outline.waits.iter().flatten());
@@ -203,6 +208,13 @@ impl Passes<'_> {
             integer_slash: declarations.integer_slash.get(),
         })
     }
+}
+
+/// Whether `file` declares the type `name`. If nothing uses it yet, a new invariant would.
+fn declares_type(file: &File, name: &str) -> bool {
+    file.decls.iter().any(|decl| {
+        matches!(&decl.kind, DeclKind::Type { defs, .. } if defs.iter().any(|def| def.name.text == name))
+    })
 }
 
 /// Adds a global for each `old(x)` in `terms`, which refers to the start of the program.

@@ -1,6 +1,6 @@
 //! One thread procedure while it is being lowered.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use rustc_hash::FxHashMap;
 use sleepify_logic::{Substitution, Term, Var};
@@ -83,8 +83,12 @@ pub(crate) struct Body<'a> {
     pub(crate) kind: ThreadKind,
     pub(crate) locals: Vec<Var>,
     pub(crate) new_locals: Vec<Var>,
-    /// The locals by what an invariant calls them: `x`, or `lock_x` for that of a called procedure.
-    pub(crate) source_names: BTreeMap<String, Var>,
+    /// The variables of the thread's own procedure, by their names in the source.
+    pub(crate) own_names: BTreeMap<String, Var>,
+    /// Those of called procedures, by names like `lock_x`, which several may share.
+    pub(crate) callee_names: BTreeMap<String, BTreeSet<Var>>,
+    /// The steps that assume the `free ensures` clauses of a forked thread, in order.
+    pub(crate) closing: Vec<DraftId>,
     pub(crate) hiding: BTreeMap<Var, Vec<Span>>,
     pub(crate) id: Option<Var>,
     pub(crate) initial: Vec<Term>,
@@ -138,7 +142,9 @@ impl<'a> Body<'a> {
             kind: ThreadKind::Single,
             locals: Vec::new(),
             new_locals: Vec::new(),
-            source_names: BTreeMap::new(),
+            own_names: BTreeMap::new(),
+            callee_names: BTreeMap::new(),
+            closing: Vec::new(),
             hiding: BTreeMap::new(),
             id: None,
             initial: Vec::new(),

@@ -229,7 +229,11 @@ impl<'a> Body<'a> {
             if is_free {
                 items.extend(self.spot_in_call(frame));
                 let assume = Action::assume(claim.condition);
-                items.push(Item::Step(self.draft(assume, StepKind::Statement, claim.span)?));
+                let step = self.draft(assume, StepKind::Statement, claim.span)?;
+                if frame.call.is_none() && !self.in_atomic {
+                    self.closing.push(step);
+                }
+                items.push(Item::Step(step));
             } else {
                 items.push(Item::Assert(claim));
             }

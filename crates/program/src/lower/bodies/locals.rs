@@ -47,8 +47,11 @@ impl<'a> Body<'a> {
         } else {
             self.declare_in_place(name, sort, hidden.map(|shared| shared.var))?
         };
-        // The thread's own variables come first, and keep their names.
-        self.source_names.entry(self.qualified(procedure, &name.text)).or_insert(var);
+        if self.calls.is_empty() {
+            self.own_names.insert(name.text.clone(), var);
+        } else {
+            self.callee_names.entry(self.qualified(procedure, &name.text)).or_default().insert(var);
+        }
         Ok(var)
     }
 

@@ -14,7 +14,8 @@
 //! - An offer moves a thread away from all spots but its end. That says less if `at` is only a premise, and
 //!   otherwise the lemma is claimed only while no offer stands.
 //!
-//! `pc` and the variables of the lowering are read as they are.
+//! A thread of a template that has not started has the `pc` that starting will give it, so a total sees the same
+//! numbers as an outer `forall`. Any other `pc`, and the variables of the lowering, are read as they are.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -211,7 +212,11 @@ impl<'m> Meaning<'m> {
     }
 
     fn number(&self, actor: Actor) -> Term {
-        let offshoots = self.lowered(actor).outline.places.offshoots();
+        let LoweredThread { thread, outline, .. } = self.lowered(actor);
+        if let Some(birth) = self.birth(actor).filter(|_| actor.part == Casting::Waiting) {
+            return outline.places.origin(thread[birth.start].to).term();
+        }
+        let offshoots = outline.places.offshoots();
         let or_else = |other: Term, offshoot: &Offshoot| {
             actor.is_at(&[offshoot.location]).ite(offshoot.origin.term(), other)
         };

@@ -3,9 +3,11 @@
 use std::collections::BTreeSet;
 
 use sleepify_logic::Var;
+use sleepify_parser::Span;
 use sleepify_parser::ast::{BinOp, Expr, ExprKind};
 
 use super::symbols::Reading;
+use crate::lower::declarations::declared;
 use crate::lower::file::{Part, walk_expr};
 use crate::lower::threads::{LoweredThread, Threads};
 use crate::{ThreadId, ThreadKind};
@@ -29,9 +31,12 @@ pub(crate) fn single_called(threads: &Threads, name: &str, reading: Reading) -> 
     (threads.all[meant.0].thread.kind == ThreadKind::Single).then_some(meant)
 }
 
-pub(crate) fn local_called(lowered: &LoweredThread, name: &str, reading: Reading) -> Option<Var> {
-    let as_in_source = lowered.source_names.get(name).copied().filter(|_| reading == Reading::Source);
-    as_in_source.or_else(|| lowered.thread.locals.iter().copied().find(|local| local.name() == name))
+/// The locals that `name` may stand for.
+pub(crate) fn locals_called(lowered: &LoweredThread, name: &str, reading: Reading) -> Vec<Var> {
+    match lowered.source_names.get(name).filter(|_| reading == Reading::Source) {
+        Some(as_in_source) => as_in_source.iter().copied().collect(),
+        None => Vec::from_iter(lowered.thread.locals.iter().copied().find(|local| local.name() == name)),
+    }
 }
 
 /// Whether `name`, which no local has, is that of the location's number.
@@ -39,20 +44,42 @@ pub(crate) fn is_number_name(name: &str) -> bool {
     name.strip_prefix("pc").is_some_and(|rest| rest.chars().all(|letter| letter == '_'))
 }
 
-/// Whether `body` treats `name` as a thread: it asks for its place or a local, or compares it with such a one.
-pub(crate) fn is_used_as_thread(name: &str, body: &Expr) -> bool {
-    let mut threads = BTreeSet::new();
-    let mut compared = BTreeSet::from([name]);
+/// Each name that a quantifier or a total in `body` binds, with the text of that. Outer ones come first.
+fn binders(body: &Expr) -> Vec<(&str, Span)> {
+    let mut binders = Vec::new();
     walk_expr(body, &mut |part| {
         let Part::Expr(expr) = part else { return };
+        let bindings = match &expr.kind {
+            ExprKind::Quantifier(quantifier) => &quantifier.bindings[..],
+            ExprKind::Total(_, bindings, _) => &bindings[..],
+            _ => return,
+        };
+        binders.extend(declared(bindings).map(|(name, _)| (name.text.as_str(), expr.span)));
+    });
+    binders.sort_by_key(|(_, span)| span.start);
+    binders
+}
+
+/// Whether `body` treats `name` as a thread: it asks for its place or a local, or compares it with such a one.
+pub(crate) fn is_used_as_thread(name: &str, body: &Expr) -> bool {
+    // A variable is a name and its binder within `body`, if it has one.
+    let binders = binders(body);
+    let binder_of = |name: &str, usage: &Expr| {
+        binders.iter().rposition(|(bound, span)| *bound == name && span.encloses(usage.span))
+    };
+    let mut threads = BTreeSet::new();
+    let mut compared = BTreeSet::from([(name, None)]);
+    walk_expr(body, &mut |part| {
+        let Part::Expr(expr) = part else { return };
+        let variable = |name| (name, binder_of(name, expr));
         match &expr.kind {
-            ExprKind::Other(_, thread) => _ = threads.insert(thread.as_str()),
+            ExprKind::Other(_, thread) => _ = threads.insert(variable(thread.as_str())),
             ExprKind::Apply(function, args) if function == "at" => {
-                threads.extend(args.first().and_then(as_name))
+                threads.extend(args.first().and_then(as_name).map(variable))
             }
             ExprKind::Binary(BinOp::Eq | BinOp::Ne, left, right) => {
-                let sides = [as_name(left), as_name(right)];
-                if sides.contains(&Some(name)) {
+                let sides = [as_name(left).map(variable), as_name(right).map(variable)];
+                if sides.contains(&Some((name, None))) {
                     compared.extend(sides.into_iter().flatten());
                 }
             }

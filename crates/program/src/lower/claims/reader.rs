@@ -7,7 +7,9 @@ use sleepify_logic::{Sort, Term, Var};
 use sleepify_parser::ast::{self, Binder, Binding, Expr, ExprKind, Ident, Quantifier, Type, TypeKind};
 use sleepify_parser::{Diagnostic, Span};
 
-use super::names::{as_name, is_number_name, is_used_as_thread, local_called, single_called, threads_called};
+use super::names::{
+    as_name, is_number_name, is_used_as_thread, locals_called, single_called, threads_called,
+};
 use super::ranges::{End, arrivals_between, earlier_arrivals_between};
 use super::symbols::{ByThread, Reading, Symbol, Symbols};
 use crate::ThreadId;
@@ -118,7 +120,7 @@ impl Reader<'_> {
             return Ok(None);
         }
         if let Some(owner) =
-            self.threads.all.iter().find(|one| local_called(one, name, self.reading).is_some())
+            self.threads.all.iter().find(|one| !locals_called(one, name, self.reading).is_empty())
         {
             let procedure = &owner.outline.procedure;
             return Err(Diagnostic::at(span, format!("`{name}` is a local"))
@@ -165,7 +167,12 @@ impl Reader<'_> {
         let mut locals = ByThread::new();
         for &id in &subject.members {
             let lowered = &self.threads.all[id.0];
-            let Some(local) = local_called(lowered, name, self.reading) else {
+            let candidates = locals_called(lowered, name, self.reading);
+            if candidates.len() > 1 {
+                let message = format!("`{name}` could be a local of more than one called procedure");
+                return Err(Diagnostic::at(span, message).help("rename one of these locals"));
+            }
+            let Some(&local) = candidates.first() else {
                 if locals.is_empty() && is_number_name(name) {
                     self.bind_to_the_file(true);
                     return Ok(self.apply(Symbol::Number, vec![subject.term], Sort::Int));
@@ -259,7 +266,7 @@ impl Reader<'_> {
         let types = &translator.declarations.types;
         let sort_of = |name: &Ident, binding: &Binding| {
             // Types and procedures have separate names. If both have this one, the use decides.
-            let is_type = matches!(&binding.ty.kind, TypeKind::Named(ty, _) if types.is_declared(ty));
+            let is_type = matches!(&binding.ty.kind, TypeKind::Named(ty, _) if types.has(ty));
             let may_be_thread = !is_type || is_used_as_thread(&name.text, &quantifier.body);
             let as_thread = if may_be_thread { self.procedure_sort(&binding.ty) } else { None };
             as_thread.map_or_else(|| types.sort(&binding.ty), Ok)

@@ -38,6 +38,15 @@ pub(crate) fn bits(width: u32, span: Span) -> Result<Sort> {
     }
 }
 
+/// The digits of a name like `bv8`.
+fn width_in(name: &str) -> Option<&str> {
+    name.strip_prefix("bv").filter(|rest| !rest.is_empty() && rest.bytes().all(|b| b.is_ascii_digit()))
+}
+
+fn is_built_in(name: &str) -> bool {
+    matches!(name, "int" | "bool" | "real") || width_in(name).is_some()
+}
+
 /// A sort as the user would write it.
 pub(crate) fn show(sort: Sort) -> String {
     struct Plain;
@@ -84,8 +93,9 @@ impl<'a> Types<'a> {
         self.definitions.keys().copied()
     }
 
-    pub(crate) fn is_declared(&self, name: &str) -> bool {
-        self.definitions.contains_key(name)
+    /// Whether a type has this name, be it declared or built in.
+    pub(crate) fn has(&self, name: &str) -> bool {
+        self.definitions.contains_key(name) || is_built_in(name)
     }
 
     pub(crate) fn sort(&self, ty: &Type) -> Result<Sort> {
@@ -123,9 +133,7 @@ impl<'a> Types<'a> {
                 );
             }
         };
-        let width = name
-            .strip_prefix("bv")
-            .filter(|rest| !rest.is_empty() && rest.bytes().all(|b| b.is_ascii_digit()));
+        let width = width_in(name);
         let simple = match (name, arguments.iter().find(|(param, _)| *param == name), width) {
             (_, Some(&(_, sort)), _) => count(show(sort).len() / 4).map(|()| Some(sort))?,
             (_, _, Some(width)) => Some(bits(bit_width(width, ty.span)?, ty.span)?),

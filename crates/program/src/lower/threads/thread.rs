@@ -1,6 +1,6 @@
 //! A finished thread procedure, with all that invariants may ask about it.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use sleepify_logic::{Term, Var};
 
@@ -16,8 +16,8 @@ use crate::{StepId, Thread};
 pub(crate) struct LoweredThread {
     pub(crate) thread: Thread,
     pub(crate) outline: ThreadOutline,
-    /// The locals by what an invariant calls them.
-    pub(crate) source_names: BTreeMap<String, Var>,
+    /// The locals by what an invariant calls them. A name with several is ambiguous.
+    pub(crate) source_names: BTreeMap<String, BTreeSet<Var>>,
     /// Unless it runs from the start.
     pub(crate) birth: Option<Birth>,
     pub(crate) earlier_places: EarlierPlaces,
@@ -38,11 +38,21 @@ impl LoweredThread {
         let waits = in_use().map(|draft| draft.wait).collect();
         let joins =
             body.joins.iter().filter_map(|join| Some((graph.drafts[join.step.0]?, join.clone()))).collect();
+        let source_names = source_names(&body, &thread_locals);
+        let is_misnamed = |local: &Var| {
+            source_names.get(local.name()).is_some_and(|meant| *meant != BTreeSet::from([*local]))
+        };
+        let misnamed = body.locals.iter().copied().filter(is_misnamed).collect();
+        let closing = body.closing.iter().filter_map(|draft| graph.drafts[draft.0]);
+        let closing = Vec::from_iter(closing.map(|step| (step, steps_before(&graph, step))));
         let mut places = body.places;
         places.set_arrivals(graph.spots_at_entry, graph.spots_after_step);
         if let Some(birth) = &birth {
             if let Some(formality) = body.opening.formality.and_then(|draft| graph.drafts[draft.0]) {
                 places.look_past(birth.start, formality);
+            }
+            for (step, before) in &closing {
+                places.stay_at_the_end(*step, before);
             }
             if let Some(finish) = &birth.finish {
                 places.stay_at_the_end(finish.step, &finish.after);
@@ -71,12 +81,27 @@ impl LoweredThread {
             new_locals: body.new_locals,
             hiding: body.hiding,
             thread_locals,
+            misnamed,
             places,
             accesses,
             waits,
         };
-        Ok(Self { thread, outline, source_names: body.source_names, birth, earlier_places, joins })
+        Ok(Self { thread, outline, source_names, birth, earlier_places, joins })
     }
+}
+
+/// The thread's own variables hide `{:thread_local}` globals, and both hide the locals of called procedures.
+fn source_names(body: &Body, thread_locals: &[Var]) -> BTreeMap<String, BTreeSet<Var>> {
+    let mut names = body.callee_names.clone();
+    names.extend(thread_locals.iter().map(|&var| (var.name().to_owned(), BTreeSet::from([var]))));
+    names.extend(body.own_names.iter().map(|(name, &var)| (name.clone(), BTreeSet::from([var]))));
+    names
+}
+
+/// The steps that lead to where `step` can be taken.
+fn steps_before(graph: &Graph, step: StepId) -> Vec<StepId> {
+    let leads_there = |other: &StepId| graph.locations[graph.steps[other.0].to.0].steps.contains(&step);
+    (0..graph.steps.len()).map(StepId).filter(leads_there).collect()
 }
 
 fn birth(body: &Body, graph: &Graph, connection: Connection) -> Result<Birth> {
@@ -85,12 +110,7 @@ fn birth(body: &Body, graph: &Graph, connection: Connection) -> Result<Birth> {
     // A thread that never gets to its end has no such step.
     let finish = connection.finish.and_then(|(draft, is_waiting)| {
         let step = graph.drafts[draft.0]?;
-        let leads_there = |other: &StepId| graph.locations[graph.steps[other.0].to.0].steps.contains(&step);
-        Some(Finish {
-            step,
-            after: (0..graph.steps.len()).map(StepId).filter(leads_there).collect(),
-            is_waiting,
-        })
+        Some(Finish { step, after: steps_before(graph, step), is_waiting })
     });
     Ok(Birth {
         origin: connection.origin,
