@@ -102,7 +102,7 @@ pub enum Command {
     Man,
 }
 
-#[derive(Args)]
+#[derive(Args, Default)]
 #[command(next_help_heading = "Reading the file")]
 pub struct Threads {
     /// Run procedure NAME in any number of threads

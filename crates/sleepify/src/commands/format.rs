@@ -1,25 +1,42 @@
 //! `sleepify fmt`.
 
+use sleepify_chc::Settings;
 use sleepify_parser::Span;
 use sleepify_parser::ast::{DeclKind, File};
 use sleepify_printer::{Edits, format};
-use sleepify_program::outline::Outline;
 use sleepify_program::{Roles, lower, names_lines};
+use sleepify_smt::Z3;
 
-use crate::args::Fmt;
+use crate::args::{Fmt, Threads};
 use crate::failure::Result;
 use crate::input::Input;
-use crate::migrate::warn_of_a_saved_proof;
+use crate::migrate::{in_todays_meaning, migrated, warn_of_a_saved_proof};
 use crate::output;
 
 pub fn run(args: &Fmt) -> Result<()> {
     let input = Input::read(&args.file)?;
     let mut text = format(&input.file, input.source.text());
-    if input.file.decls.iter().any(names_lines) {
-        let renumbered = with_the_lines_of(&input, &input.derived(&text)?)?;
-        text = format(&renumbered.file, renumbered.source.text());
+    // Layout and lines decide whether a file ends in a proof of release 0.2, and what that says.
+    if text != input.source.text() {
+        let migrated = migrated(&input, &Threads::default(), &Settings::default())?;
+        if migrated.is_none()
+            && Z3::find().is_err()
+            && let Ok((program, _)) = lower(&input.file, &Roles::default())
+        {
+            warn_of_a_saved_proof(&input, &Roles::default(), None, &program);
+        }
+        text = in_todays_meaning(&input, formatted(migrated.as_ref().unwrap_or(&input))?);
     }
     output::write(args.output.as_deref(), input.encode(text.replace('\n', input.source.line_end())))
+}
+
+fn formatted(input: &Input) -> Result<String> {
+    let text = format(&input.file, input.source.text());
+    if !input.file.decls.iter().any(names_lines) {
+        return Ok(text);
+    }
+    let renumbered = with_the_lines_of(input, &input.derived(&text)?)?;
+    Ok(format(&renumbered.file, renumbered.source.text()))
 }
 
 /// The offsets of all that a line can stand for: statements, labels and the ends of bodies.
@@ -40,12 +57,7 @@ fn landmarks(file: &File) -> Vec<usize> {
 ///
 /// There, each landmark is the first on a line, so that line stands for it. Nothing else of an invariant changes.
 fn with_the_lines_of(input: &Input, formatted: &Input) -> Result<Input> {
-    let (program, outline) = lower(&input.file, &Roles::default()).map_err(|error| input.failure(&error))?;
-    if let Some(proof) = outline.saved_proof {
-        let error = Outline::saved_proof_warning(proof);
-        return Err(input.failure(&error));
-    }
-    warn_of_a_saved_proof(input, &Roles::default(), None, &program);
+    let (_, outline) = lower(&input.file, &Roles::default()).map_err(|error| input.failure(&error))?;
     let before = landmarks(&input.file);
     let after = landmarks(&formatted.file);
     let mut edits = Edits::default();

@@ -10,7 +10,7 @@ use sleepify_rewrite::{ReadBack, Reduction, SourceNames, checked_template};
 use crate::args::{Format, Instrument};
 use crate::failure::{Failure, Result};
 use crate::input::Input;
-use crate::migrate::warn_of_a_saved_proof;
+use crate::migrate::{in_todays_meaning, warn_of_a_saved_proof};
 use crate::properties::{Joint, Property, warn_of_a_reduction};
 use crate::{console, output, overwrite};
 
@@ -81,6 +81,7 @@ fn template(args: &Instrument, input: &Input, program: &Program, outline: &Outli
         }
         _ => {}
     }
+    let text = in_todays_meaning(input, text);
     if !args.diff {
         return Ok(input.encode(text));
     }

@@ -133,14 +133,34 @@ fn pc_keeps_its_numbers_where_an_invariant_splits_a_location() {
 
 #[test]
 fn a_proof_of_release_0_2_is_written_anew_and_a_claim_is_not() {
-    let program = "var {:initially 0} x: int;\nprocedure {:single} main()\n{\n  while (x < 3) {\n    x := x + 1;\n  }\n  assert x == 3;\n}\n";
-    let proof = "invariant x <= 3;\ninvariant at(main, 5) ==> x <= 2;\ninvariant x > 0 && !at(main, 5, 7) ==> at(main, 4);\ninvariant !at(main, 4) && x == 3 ==> at(main, 7);\n";
-    let proof = format!("{proof}invariant !at(main, 5) && !at(main, 7) ==> at(main, 4);\n");
-    let saved = piped(&["verify", "-", "--engine", "none", "--annotate", "-"], format!("{program}\n{proof}"));
-    assert!(saved.code == Some(0) && saved.stderr.contains("release 0.2"), "{saved:?}");
-    let rewritten = check(saved.stdout.split("<stdin>").next().unwrap());
-    assert_eq!((rewritten.code, rewritten.stderr.as_str()), (Some(0), ""));
-    assert_eq!(piped(&["verify", "-"], format!("{program}\n// Mine.\n{proof}")).code, Some(1));
+    // Its lemmas are the same formulas in both meanings, but today's splits the location at `L`.
+    let old = read("fixtures/faults/fmt-makes-a-saved-proof.bpl").replace("  invariant", "invariant");
+    let saved = piped(&["verify", "-", "--engine", "none", "--annotate", "-"], old.clone());
+    let formatted = piped(&["fmt", "-"], old.clone());
+    for output in [saved, formatted] {
+        assert!(output.code == Some(0) && output.stderr.contains("release 0.2"), "{output:?}");
+        let rewritten = check(output.stdout.split("<stdin>").next().unwrap());
+        assert_eq!((rewritten.code, rewritten.stderr.as_str()), (Some(0), ""));
+    }
+    let own = old.replace("invariant g", "// Mine.\ninvariant g");
+    assert_eq!(piped(&["verify", "-"], own).code, Some(1));
+}
+
+#[test]
+fn a_saved_proof_can_name_a_local_whose_name_is_ambiguous() {
+    let program = "var {:initially 0} g: int;
+        procedure a() { var b_c: int; b_c := 1;
+            g := g + b_c; assert g >= 0; }
+        procedure a_b() { var c: int; c := 2;
+            g := g + c; assert g >= 0; }
+        procedure {:template} w() { call a(); call a_b(); }";
+    let saved = piped(&["verify", "-", "--annotate", "-"], program).stdout;
+    assert!(
+        saved.contains("{:lowered}") && saved.contains("a_b_c@") && saved.contains("a_b_c_1@"),
+        "{saved}"
+    );
+    let again = check(saved.split("<stdin>").next().unwrap());
+    assert_eq!((again.code, again.stderr.as_str()), (Some(0), ""));
 }
 
 #[test]
