@@ -4,10 +4,11 @@ use std::time::{Duration, Instant};
 
 use sleepify_chc::{Engine, Proof, Settings, Sleep, Verdict, verify};
 use sleepify_export::sequential;
+use sleepify_logic::Term;
 use sleepify_parser::Diagnostic;
 use sleepify_printer::{Edits, wrap};
 use sleepify_program::outline::Outline;
-use sleepify_program::{Lemma, Program, Roles, Wording, lower, lower_for, lower_in_dialect};
+use sleepify_program::{Lemma, Program, Properties, Roles, Wording, lower, lower_for, lower_in_dialect};
 use sleepify_rewrite::{Options, Order, ReadBack, Reduction, SourceNames, checked_template};
 use sleepify_smt::Z3;
 
@@ -144,8 +145,12 @@ impl Annotator<'_> {
         if let ([Property::Assertions], [Proved { question, proofs: [proof] }]) = (self.selected, proved) {
             return self.annotate(&question.program, &question.outline, proof);
         }
-        let mut all =
-            Annotated { text: appended(self.input, ""), invariants: String::new(), form: Form::Source };
+        let invariants = if proved.iter().all(|proved| proved.proofs.is_empty()) {
+            String::new()
+        } else {
+            self.queue_marks()?
+        };
+        let mut all = Annotated { text: appended(self.input, &invariants), invariants, form: Form::Source };
         for Proved { question, proofs } in proved.iter().filter(|proved| !proved.proofs.is_empty()) {
             let annotator = Self { property: question.property, ..*self };
             let so_far = self.input.derived(&all.text)?;
@@ -157,6 +162,20 @@ impl Annotator<'_> {
             all.invariants += &next.invariants;
         }
         Ok(Some(all))
+    }
+
+    /// A true invariant for each counter of forks that only the lowering for deadlocks has. The file is then lowered that way
+    /// for every property, so that the lemmas keep their meaning.
+    fn queue_marks(&self) -> Result<String> {
+        let (_, plain) = self.input.lowered(self.threads, Properties::default())?;
+        let (program, outline) = self.input.lowered(self.threads, lowering_for(self.selected))?;
+        let counters = outline.new_globals.iter().filter(|(_, initial)| *initial == Some(Term::int(0)));
+        let marks: Vec<Lemma> = counters
+            .filter(|counter| !plain.new_globals.contains(counter))
+            .map(|(counter, _)| Lemma::new(Vec::new(), Term::int(0).at_most(counter.term())))
+            .collect();
+        let names = SourceNames::new(&program, &outline);
+        Ok(declarations(&marks, &Wording::new(&program, &outline, &self.input.source, &names)))
     }
 
     /// The file with invariants that prove it, or the reduction of it that `proof` has needed.

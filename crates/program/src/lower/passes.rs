@@ -133,7 +133,17 @@ impl Passes<'_> {
             let facts = Facts::of(&used, &declarations)?;
             let joins = check_bodies(&declarations, &facts)?;
             let mut threads = start_threads(&declarations, &facts, &roots, &joins, &ungated)?;
-            match lower_invariants(&used, &declarations, &mut threads, self.saved_proof)? {
+            let claims = match lower_invariants(&used, &declarations, &mut threads, self.saved_proof) {
+                // A saved proof of freedom from deadlock names the variables of queues.
+                Err(_)
+                    if let gated = threads.gated()
+                        && !gated.is_empty() =>
+                {
+                    Claims::SeeThroughGates(gated)
+                }
+                claims => claims?,
+            };
+            match claims {
                 Claims::Lowered(invariants) => {
                     return self.assemble(&declarations, &facts, &roots, threads, invariants);
                 }

@@ -141,7 +141,7 @@ fn a_saved_proof_is_checked_without_a_search() {
     let folder = tempfile::tempdir().unwrap();
     let saved = folder.path().join("saved.bpl");
     let saved = saved.to_str().unwrap();
-    for path in [TICKETS, WORKERS] {
+    for path in [TICKETS, WORKERS, "fixtures/properties/tokens-of-forked-threads.bpl"] {
         stdout(
             &[&["verify", path, "--check", "races,deadlocks", "--annotate", saved], &PATIENT[..]].concat(),
         );

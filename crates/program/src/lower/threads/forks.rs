@@ -11,6 +11,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use sleepify_logic::{Scope, Sort, Term, Var};
 use sleepify_parser::Diagnostic;
 
+use super::birth::{Birth, Origin};
 use super::bounds::{free_repetition, most_runs};
 use super::graph::Graph;
 use super::mailbox::{Connection, Form, Globals, Mailbox, Maker, fits};
@@ -31,6 +32,15 @@ pub(crate) struct Threads {
     pub(crate) nothing_pending: Option<Term>,
     /// The locals that a gate gets wrong, each with the procedure behind that gate.
     pub(crate) miscounted: Vec<(Var, String)>,
+}
+
+impl Threads {
+    /// The procedures whose threads start behind a gate.
+    pub(crate) fn gated(&self) -> BTreeSet<String> {
+        let is_gated =
+            |one: &&LoweredThread| matches!(one.birth, Some(Birth { origin: Origin::Gate { .. }, .. }));
+        self.all.iter().filter(is_gated).map(|one| one.outline.procedure.clone()).collect()
+    }
 }
 
 /// Forks with equal keys share a template.
