@@ -1,6 +1,6 @@
 //! The commutativity condition of every pair of steps, computed for as few pairs as possible.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use rustc_hash::FxHashMap;
 use sleepify_logic::{Sort, Term, Var};
@@ -35,13 +35,24 @@ fn accesses(action: &Action) -> BTreeMap<Var, Access> {
     accesses
 }
 
+/// The literals that `action` stores in globals, if it can always run.
+fn stored_literals(action: &Action) -> Vec<(Var, Term)> {
+    let stores = action.updates.iter().filter(|(var, value)| var.is_global() && value.is_literal());
+    stores.filter(|_| action.guard.is_true()).map(|(&var, &value)| (var, value)).collect()
+}
+
+/// Whether two steps store different literals in one global. They then commute in no state, which needs no formula.
+fn overwrite_each_other(ours: &[(Var, Term)], theirs: &[(Var, Term)]) -> bool {
+    ours.iter().any(|(var, value)| theirs.iter().any(|(same, other)| var == same && value != other))
+}
+
 /// Steps of one procedure that other threads cannot tell apart form a class.
 #[derive(Debug)]
 pub(crate) struct Conflicts {
     /// The class of each step of each procedure.
     classes: Vec<Vec<usize>>,
-    /// For a running class, the condition of each class that does not always commute with it.
-    conditions: Vec<FxHashMap<usize, Term>>,
+    /// For a running class, the condition of each class that does not always commute with it, sorted by class.
+    conditions: Vec<Vec<(usize, Term)>>,
 }
 
 impl Conflicts {
@@ -76,8 +87,10 @@ impl Conflicts {
             });
             let can_meet =
                 |&class: &usize| actions[class].0 != *thread || program[*thread].kind == ThreadKind::Template;
-            let found: BTreeSet<usize> =
+            let mut found: Vec<usize> =
                 clashing.filter_map(|key| users.get(&key)).flatten().copied().filter(can_meet).collect();
+            found.sort();
+            found.dedup();
             pairs += found.len();
             if pairs > MAX_PAIRS {
                 return Err(Diagnostic::limit(
@@ -86,24 +99,24 @@ impl Conflicts {
                     MAX_PAIRS,
                 ));
             }
-            rivals.push(Vec::from_iter(found));
+            rivals.push(found);
         }
 
         let others: Vec<Action> = actions.iter().map(|(_, action)| action.rename(as_other)).collect();
-        let row = |((thread, action), rivals): (&(ThreadId, Action), &Vec<usize>)| {
-            let condition = |&class: &usize| {
-                (
-                    class,
-                    notion.condition(
-                        action,
-                        &others[class],
-                        distinct_ids(program, *thread, actions[class].0),
-                    ),
-                )
-            };
-            rivals.iter().map(condition).filter(|(_, condition)| !condition.is_true()).collect()
+        let stores: Vec<_> = actions.iter().map(|(_, action)| stored_literals(action)).collect();
+        let never = Term::bool(false);
+        let condition = |running: usize, other: usize| {
+            if overwrite_each_other(&stores[running], &stores[other]) {
+                return never;
+            }
+            let (thread, action) = &actions[running];
+            notion.condition(action, &others[other], distinct_ids(program, *thread, actions[other].0))
         };
-        Ok(Self { classes, conditions: actions.iter().zip(&rivals).map(row).collect() })
+        let row = |(running, rivals): (usize, &Vec<usize>)| {
+            let all = rivals.iter().map(|&other| (other, condition(running, other)));
+            all.filter(|(_, condition)| !condition.is_true()).collect()
+        };
+        Ok(Self { classes, conditions: rivals.iter().enumerate().map(row).collect() })
     }
 
     pub(crate) fn class(&self, thread: ThreadId, step: StepId) -> usize {
@@ -111,7 +124,9 @@ impl Conflicts {
     }
 
     pub(crate) fn condition(&self, running: (ThreadId, StepId), other: (ThreadId, StepId)) -> Option<Term> {
-        self.conditions[self.class(running.0, running.1)].get(&self.class(other.0, other.1)).copied()
+        let row = &self.conditions[self.class(running.0, running.1)];
+        let at = row.binary_search_by_key(&self.class(other.0, other.1), |(class, _)| *class).ok()?;
+        Some(row[at].1)
     }
 }
 

@@ -162,9 +162,12 @@ impl Reduction {
 
     /// When every next step of a thread at `at` can be moved before the step `running`.
     pub fn condition_at(&self, running: (ThreadId, StepId), other: ThreadId, at: LocationId) -> Term {
-        let steps = self.program[other][at].steps.iter();
+        let steps = &self.program[other][at].steps;
+        if let [only] = steps[..] {
+            return self.condition(running, (other, only));
+        }
         let conditions: Vec<Term> =
-            steps.filter_map(|&step| self.conflicts.condition(running, (other, step))).collect();
+            steps.iter().filter_map(|&step| self.conflicts.condition(running, (other, step))).collect();
         match conditions[..] {
             [only] => only,
             _ => Some(Term::all(conditions))
