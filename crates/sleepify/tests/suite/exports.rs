@@ -220,3 +220,16 @@ fn cubicle_is_never_given_what_it_gets_wrong() {
         assert!(output.code == Some(2) && output.stderr.contains("<stdin>:3:1"), "{statement}: {output:?}");
     }
 }
+
+#[test]
+fn boogie_verifies_the_certificates_of_races_and_deadlocks() {
+    if have("boogie") {
+        for (name, property) in [("wait-for-workers", "races"), ("semaphores", "deadlocks")] {
+            let proof = certificate(&format!("fixtures/properties/{name}.bpl"), &["--check", property]);
+            assert_eq!(proof.contains("procedure standstill()"), property == "deadlocks", "{proof}");
+            assert!(matches!(boogie(&[], &proof), (1.., 0)), "{name}");
+            let without_lemmas = proof.replace("call assume_lemmas();", "");
+            assert!(boogie(&[], &without_lemmas).1 > 0, "{name}");
+        }
+    }
+}
