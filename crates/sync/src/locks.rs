@@ -266,6 +266,18 @@ mod tests {
     }
 
     #[test]
+    fn one_writer_that_ignores_the_readers_spoils_their_lock() {
+        let flag = "var w: bool; var {:initially 0} r: int;";
+        let others = "procedure {:template} u() {
+                        atomic { assume !w; r := r + 1; } assume x > 0; atomic { r := r - 1; }
+                      }
+                      procedure {:single} v() { atomic { assume !w; w := true; } x := 1; atomic { w := false; } }";
+        let text = section(flag, "assume !w && r == 0; w := true;", "w := false;") + others;
+        assert_eq!(locks(&text), ["w"]);
+        assert_eq!(racy(&text), ["x"]);
+    }
+
+    #[test]
     fn a_lock_may_be_initialised_while_nobody_can_hold_it() {
         let with_main = |body: &str| {
             locks(&format!(

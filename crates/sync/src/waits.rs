@@ -292,6 +292,7 @@ mod tests {
         assert_eq!(with_locks("call both(1, 2); assume {:wait} go;"), 1);
         assert_eq!(with_locks("assume a <= b; call both(a, b);"), 2);
         assert_eq!(with_locks("call both(1, 2); call both(2, 1); call both(3, 4);"), 4);
+        assert_eq!(with_locks("call lock(1); while (*) { a := 1; }"), 1);
         assert_eq!(with_locks("call lock(1); if (*) { call unlock(1); }"), 1);
         assert_eq!(with_locks("call lock(1); assume {:wait} go; call unlock(1);"), 2);
     }

@@ -4,8 +4,12 @@ use std::collections::BTreeSet;
 
 use sleepify_logic::Var;
 use sleepify_parser::Source;
-use sleepify_program::{Action, LocationId, Program, Step, StepId, Thread, ThreadId, ThreadKind, term_text};
+use sleepify_program::outline::Outline;
+use sleepify_program::{
+    Action, LocationId, Program, Properties, Step, StepId, Thread, ThreadId, ThreadKind, term_text,
+};
 use sleepify_rewrite::{Meetings, Reduction, SourceNames};
+use sleepify_sync::{Guard, Reason, Separation, guards};
 
 use crate::args::Explain;
 use crate::failure::Result;
@@ -22,11 +26,54 @@ pub fn run(args: &Explain) -> Result<()> {
     }
     let reduction = Reduction::new(&plain, &args.reduce.options()).map_err(|error| input.failure(&error))?;
     let mut text = format!("threads: {}\n", program.describe_threads());
+    let (accessing, accesses) = input.lowered(&args.threads, Properties::new(true, false))?;
+    text += &protections(&accessing, &accesses);
     for thread in program.thread_ids() {
         text += &locations(&program, &reduction, thread, &input.source);
     }
     text += &pairs(&program, &reduction, &input.source, &SourceNames::new(&program, &outline));
     output::print(text)
+}
+
+/// What keeps each shared variable from races, as far as the first tier sees.
+fn protections(program: &Program, outline: &Outline) -> String {
+    let separation = Separation::new(program);
+    let guards = guards(program, outline, &separation);
+    if guards.is_empty() {
+        return String::new();
+    }
+    let mut text =
+        "\nwhat protects each variable from races, as far as is seen without a solver\n".to_owned();
+    for guard in &guards {
+        let role = if separation.is_lock(guard.var) { " (a lock)" } else { "" };
+        text += &format!("  {}{role}: {}\n", guard.var.name(), protection(guard));
+    }
+    text
+}
+
+fn protection(guard: &Guard) -> String {
+    let reasons = Vec::from_iter(guard.reasons.iter().map(|&reason| in_words(reason))).join("; ");
+    match (guard.is_open, reasons.is_empty()) {
+        (true, true) => "open".to_owned(),
+        (true, false) => format!("open, though some accesses are protected: {reasons}"),
+        (false, false) => reasons,
+        (false, true) if guard.is_written => "each access that could race is atomic".to_owned(),
+        (false, true) => "it is only read".to_owned(),
+    }
+}
+
+fn in_words(reason: Reason) -> String {
+    match reason {
+        Reason::Lock(lock) if lock.sort().is_map() => format!("a lock in {}", lock.name()),
+        Reason::Lock(lock) => format!("the lock {}", lock.name()),
+        Reason::LockOfCell(locks) => format!("each cell's lock in {}", locks.name()),
+        Reason::OneThread => "use by one thread".to_owned(),
+        Reason::Order => "the order of forks, joins or flags".to_owned(),
+        Reason::DifferentPlaces => "different constant indices".to_owned(),
+        Reason::ThreadId => "each thread's own id as the index".to_owned(),
+        Reason::Drawn(counter) => format!("indices drawn from {}", counter.name()),
+        Reason::Unreachable => "no thread gets there".to_owned(),
+    }
 }
 
 fn quote(step: &Step, source: &Source) -> String {

@@ -31,6 +31,22 @@ fn diagnostics() {
 }
 
 #[test]
+fn explain_names_what_protects_each_variable() {
+    let text = "var m: bool; var held: [int]bool; var d, e: [int]int; var limit, next, total, bare: int;
+        procedure worker() {
+          var i: int;
+          atomic { i := next; next := next + 1; }
+          d[i] := limit;
+          atomic { assume !m; m := true; } total := total + 1; atomic { m := false; }
+          havoc i;
+          atomic { assume !held[i]; held[i] := true; } e[i] := 1; atomic { held[i] := false; }
+          bare := 1;
+        }";
+    let output = piped(&["explain", "-"], text).stdout;
+    snapshot("protections-explain", output.split("\n\n").nth(1).unwrap());
+}
+
+#[test]
 fn other_outputs() {
     let (counter, queue) = ("fixtures/counter.bpl", "fixtures/programs/work-queue.bpl");
     for format in ["boogie", "ultimate", "cubicle", "dot"] {
