@@ -1,5 +1,6 @@
 //! What an `unsafe` verdict trusts: the replay of a run on the program as written.
 
+use std::cell::LazyCell;
 use std::time::Duration;
 
 use sleepify_logic::{Scope, Sort, Term, Var};
@@ -44,7 +45,15 @@ pub fn confirm(
     suspect: Suspect,
     fresh_solver: impl FnOnce() -> Result<Session>,
 ) -> Result<Option<Bug>> {
-    let run = shrunk.source_run(suspect);
+    let mut solver = LazyCell::new(fresh_solver);
+    let mut decide = |formula: Term, tests: &[Term]| {
+        truth_values(
+            LazyCell::force_mut(&mut solver).as_mut().map_err(|error| error.clone())?,
+            formula,
+            tests,
+        )
+    };
+    let Some(run) = shrunk.source_run(suspect, &mut decide)? else { return Ok(None) };
     let Some(mut replay) = replay(source, &run) else { return Ok(None) };
     let remainder = replay.remainder;
     let open = shown(&mut replay);
@@ -54,17 +63,34 @@ pub fn confirm(
     let plain: Vec<Term> = std::iter::once(remainder).chain(open.iter().map(|term| **term)).collect();
     let as_functions = plain.iter().map(|term| term.maps_as_functions()).collect::<Option<Vec<Term>>>();
     let terms = as_functions.unwrap_or(plain);
-    let mut solver = fresh_solver()?;
+    let solver = LazyCell::force_mut(&mut solver).as_mut().map_err(|error| error.clone())?;
     solver.assert(terms[0]);
     match solver.check_briefly(PATIENCE) {
         Ok(true) => {}
         Ok(false) | Err(Error::Undecided) => return Ok(None),
         Err(error) => return Err(error),
     }
-    for (term, value) in open.into_iter().zip(small_values(&mut solver, &terms[1..])?) {
+    for (term, value) in open.into_iter().zip(small_values(solver, &terms[1..])?) {
         *term = value.unwrap_or(*term);
     }
     Ok(Some(Bug { run, replay }))
+}
+
+/// The values of `tests` in some model of `formula`, if one is found. `solver` is left as it was.
+fn truth_values(solver: &mut Session, formula: Term, tests: &[Term]) -> Result<Option<Vec<bool>>> {
+    // A solver gives no value for a quantified test, but does for a name.
+    let name = |number: usize| Var::new(&format!("test {number}"), Sort::Bool, Scope::SCRATCH).term();
+    let names = Vec::from_iter((0..tests.len()).map(name));
+    let named = formula & Term::all(names.iter().zip(tests).map(|(name, &test)| name.equals(test)));
+    solver.push();
+    solver.assert(named.maps_as_functions().unwrap_or(named));
+    let values = match solver.check_briefly(PATIENCE) {
+        Ok(true) => solver.values(&names)?.into_iter().map(|value| value?.as_bool()).collect(),
+        Ok(false) | Err(Error::Undecided) => None,
+        Err(error) => return Err(error),
+    };
+    solver.pop();
+    Ok(values)
 }
 
 /// The model's values. A member of an uninterpreted type is a variable that stands for it alone.

@@ -19,6 +19,15 @@ pub fn read_anywhere(program: &Program) -> BTreeSet<Var> {
 
 /// For each location, the locals that may be read before they are written, and those of `always`.
 pub fn live_locals(thread: &Thread, always: &BTreeSet<Var>) -> Vec<BTreeSet<Var>> {
+    live_locals_seen(thread, always, &[])
+}
+
+/// Like [`live_locals`], where the locals `seen[n]` are read at location `n` too.
+pub(crate) fn live_locals_seen(
+    thread: &Thread,
+    always: &BTreeSet<Var>,
+    seen: &[BTreeSet<Var>],
+) -> Vec<BTreeSet<Var>> {
     let is_own = |var: &Var| var.is_local() && var.is_own();
     let pinned: Vec<Var> = thread.locals.iter().copied().filter(|local| always.contains(local)).collect();
     let mut live: Vec<BTreeSet<Var>> = Vec::new();
@@ -32,6 +41,9 @@ pub fn live_locals(thread: &Thread, always: &BTreeSet<Var>) -> Vec<BTreeSet<Var>
                 .chain(pinned.iter().copied())
                 .collect(),
         );
+    }
+    for (live, seen) in live.iter_mut().zip(seen) {
+        live.extend(seen);
     }
     let mut entering = vec![Vec::new(); thread.locations.len()];
     for step in thread.step_ids() {

@@ -1,7 +1,8 @@
 //! The sleep-set reduction: which steps commute, which thread goes first, and who sleeps when.
 //!
 //! A [`Reduction`] is computed once, as data and without a solver. The printed template, the
-//! exports and the Horn clauses all read that value.
+//! exports and the Horn clauses all read that value. [`Transactions`] are a second reduction, which
+//! can come first: they make a critical section one step.
 //!
 //! ```
 //! use sleepify_parser::{Source, parse};
@@ -27,6 +28,7 @@ mod reduction;
 mod shorten;
 mod sleep;
 mod template;
+mod transactions;
 
 pub use commutativity::{Commutativity, as_other};
 pub use ghosts::Ghosts;
@@ -34,3 +36,6 @@ pub use meetings::Meetings;
 pub use preference::Order;
 pub use reduction::{Mover, Options, Reduction, Sleeper};
 pub use template::{ReadBack, SourceNames, checked_template, template};
+pub use transactions::Transactions;
+#[doc(hidden)]
+pub use transactions::{Merging, Part, Sight, Trail};

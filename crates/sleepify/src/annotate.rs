@@ -9,11 +9,12 @@ use sleepify_parser::Diagnostic;
 use sleepify_printer::{Edits, wrap};
 use sleepify_program::outline::Outline;
 use sleepify_program::{Lemma, Program, Properties, Roles, Wording, lower, lower_for, lower_in_dialect};
-use sleepify_rewrite::{Options, Order, ReadBack, Reduction, SourceNames, checked_template};
+use sleepify_rewrite::{Options, Order, ReadBack, Reduction, SourceNames, Transactions, checked_template};
 use sleepify_smt::Z3;
 
 use crate::args::Threads;
 use crate::failure::Result;
+use crate::hints;
 use crate::input::Input;
 use crate::properties::{Property, Proved, Question, Support, lowering_for};
 
@@ -23,6 +24,8 @@ const FIRST_TURN: Duration = Duration::from_secs(4);
 const BRIEFLY: Duration = Duration::from_secs(2);
 /// How long it is tried where a reduction has proved it, but only the file itself will do.
 const AS_A_LAST_RESORT: Duration = Duration::from_secs(8);
+/// How long a proof without transactions is looked for, where the merged template will do too.
+const WITHOUT_TRANSACTIONS: Duration = Duration::from_secs(10);
 const INDENT: &str = "    ";
 
 /// A file that `--engine none` accepts.
@@ -40,6 +43,8 @@ pub enum Form {
     Source,
     /// Its template for this order.
     Template(Order),
+    /// The same with `--merge`.
+    Merged(Order),
     /// The reduced product of its threads.
     Product,
 }
@@ -50,6 +55,9 @@ enum Turn {
     WithHints,
     AnyEngine,
 }
+
+/// Lemmas to start from, for the program that is to be proved again.
+type Hints<'a> = &'a dyn Fn(&Program, &Settings) -> Vec<Lemma>;
 
 /// Restates the proofs of one file.
 #[derive(Clone, Copy)]
@@ -77,7 +85,7 @@ pub fn declarations(lemmas: &[Lemma], wording: &Wording) -> String {
 
 /// Whether `proof` is about a reduction of the threads.
 pub fn is_of_a_reduction(proof: &Proof) -> bool {
-    proof.strategy.product.is_some() || proof.strategy.sleep != Sleep::Unreduced
+    proof.has_transactions || proof.strategy.product.is_some() || proof.strategy.sleep != Sleep::Unreduced
 }
 
 /// The forms to try for `proof` of `program`, best first.
@@ -87,6 +95,10 @@ fn forms(program: &Program, proof: &Proof) -> Vec<Form> {
         return vec![Form::Source, Form::Product];
     }
     let is_reduced = strategy.sleep != Sleep::Unreduced;
+    if proof.has_transactions && program.synchronous_step().is_none() {
+        let order = if is_reduced { strategy.options.order.clone() } else { Order::Sequential };
+        return vec![Form::Merged(order), Form::Source];
+    }
     let mut forms =
         vec![if is_reduced { Form::Template(strategy.options.order.clone()) } else { Form::Source }];
     for other in [Form::Source, Form::Template(Order::Sequential), Form::Template(Order::Rounds)] {
@@ -180,6 +192,39 @@ impl Annotator<'_> {
 
     /// The file with invariants that prove it, or the reduction of it that `proof` has needed.
     fn annotate(&self, program: &Program, outline: &Outline, proof: &Proof) -> Result<Option<Annotated>> {
+        if proof.has_transactions
+            && let Some(unmerged) = self.prove_without_transactions(program)
+            && let Some(annotated) = self.annotate_by(program, outline, &unmerged)?
+        {
+            return Ok(Some(annotated));
+        }
+        self.annotate_by(program, outline, proof)
+    }
+
+    /// A proof that is closer to the user's steps.
+    fn prove_without_transactions(&self, program: &Program) -> Option<Box<Proof>> {
+        let limit = if self.in_place { Duration::MAX } else { WITHOUT_TRANSACTIONS };
+        let mut settings = self.settings.clone();
+        settings.timeout = limit.min(time_until(self.deadline) / 2);
+        settings.transactions = false;
+        settings.refute = false;
+        settings.diagnose = false;
+        self.prove(program, &settings)
+    }
+
+    /// The template of `program`, unless it has none that reads back.
+    fn template(
+        &self,
+        program: &Program,
+        outline: &Outline,
+        options: &Options,
+    ) -> Option<(String, Reduction)> {
+        let reduction = Reduction::new(program, options).ok()?;
+        let (text, read_back) = checked_template(&self.input.source, &self.input.file, outline, &reduction);
+        (read_back == ReadBack::Same).then_some((text, reduction))
+    }
+
+    fn annotate_by(&self, program: &Program, outline: &Outline, proof: &Proof) -> Result<Option<Annotated>> {
         let proofs = std::slice::from_ref(proof);
         if self.in_place {
             let limit = if is_of_a_reduction(proof) { AS_A_LAST_RESORT } else { Duration::MAX };
@@ -195,13 +240,10 @@ impl Annotator<'_> {
                 Form::Source => self.restate(self.input, form, proofs, time)?,
                 Form::Template(order) => {
                     let options = Options::new(order.clone(), proof.strategy.options.commutativity);
-                    let Ok(reduction) = Reduction::new(program, &options) else { continue };
-                    let Input { source, file, .. } = self.input;
-                    let (text, ReadBack::Same) = checked_template(source, file, outline, &reduction) else {
-                        continue;
-                    };
+                    let Some((text, _)) = self.template(program, outline, &options) else { continue };
                     self.restate(&self.input.derived(&text)?, form, proofs, time)?
                 }
+                Form::Merged(order) => self.merged(program, outline, proof, order, time)?,
                 Form::Product => self.product(proof)?,
             };
             if annotated.is_some() {
@@ -222,7 +264,9 @@ impl Annotator<'_> {
                 let support = if has_assertions { Support::Everything } else { Support::Invariants };
                 Ok((question.program_with(question.claims(), support), question.outline))
             }
-            Form::Template(_) => lower_in_dialect(&input.file, &Roles::default(), self.threads.dialect),
+            Form::Template(_) | Form::Merged(_) => {
+                lower_in_dialect(&input.file, &Roles::default(), self.threads.dialect)
+            }
             Form::Product => lower(&input.file, &Roles::default()),
         }
     }
@@ -262,6 +306,41 @@ impl Annotator<'_> {
         earlier: &[Proof],
         time: Duration,
     ) -> Result<Option<Annotated>> {
+        let hints = |program: &Program, settings: &Settings| {
+            earlier.iter().flat_map(|proof| proof.hints_for(program, settings, self.z3)).collect()
+        };
+        let has_hints = earlier.iter().any(|proof| proof.strategy.product.is_none());
+        self.restate_with(input, form, if has_hints { Some(&hints) } else { None }, time)
+    }
+
+    /// The template that `--merge` writes, with the lemmas of `proof`.
+    fn merged(
+        &self,
+        program: &Program,
+        outline: &Outline,
+        proof: &Proof,
+        order: &Order,
+        time: Duration,
+    ) -> Result<Option<Annotated>> {
+        let merged = Transactions::new(program);
+        let outline = merged.outline(&self.input.file, outline);
+        let options = Options::new(order.clone(), proof.strategy.options.commutativity);
+        let Some((text, reduction)) = self.template(merged.program(), &outline, &options) else {
+            return Ok(None);
+        };
+        let hints = |template: &Program, settings: &Settings| {
+            hints::for_template(&proof.hints_for(merged.program(), settings, self.z3), &reduction, template)
+        };
+        self.restate_with(&self.input.derived(&text)?, &Form::Merged(order.clone()), Some(&hints), time)
+    }
+
+    fn restate_with(
+        &self,
+        input: &Input,
+        form: &Form,
+        hints: Option<Hints>,
+        time: Duration,
+    ) -> Result<Option<Annotated>> {
         let end = Instant::now() + time;
         let (program, outline) =
             self.lower(input, form).map_err(|error| input.internal_error(&error.message))?;
@@ -270,13 +349,10 @@ impl Annotator<'_> {
         for turn in [Turn::Afresh, Turn::WithHints, Turn::AnyEngine] {
             let settings = match turn {
                 Turn::Afresh => self.settings(Some(Engine::Learn), FIRST_TURN.min(time_until(end) / 4)),
-                Turn::WithHints if earlier.iter().all(|proof| proof.strategy.product.is_some()) => continue,
                 Turn::WithHints => {
+                    let Some(hints) = hints else { continue };
                     let mut settings = self.settings(Some(Engine::Learn), time_until(end) / 2);
-                    settings.hints = earlier
-                        .iter()
-                        .flat_map(|proof| proof.hints_for(&program, &settings, self.z3))
-                        .collect();
+                    settings.hints = hints(&program, &settings);
                     settings
                 }
                 Turn::AnyEngine => self.settings(None, time_until(end)),

@@ -150,6 +150,9 @@ pub struct Instrument {
     /// Print a unified diff against FILE
     #[arg(long)]
     pub diff: bool,
+    /// Make each critical section, and each run of local steps, one step
+    #[arg(long)]
+    pub merge: bool,
     /// The language to write
     #[arg(long, value_enum, value_name = "FORMAT", default_value = "template")]
     pub emit: Format,

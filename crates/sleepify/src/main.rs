@@ -8,6 +8,7 @@ mod console;
 mod diagnosis;
 mod failure;
 mod finding;
+mod hints;
 mod input;
 mod memory;
 mod migrate;

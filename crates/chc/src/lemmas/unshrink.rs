@@ -1,6 +1,7 @@
 //! Lemmas of a shrunk program, restated for the locations that shrinking has removed.
 //!
-//! A thread at such a location is about to take local steps. So where `j := j + 1` leads to a location
+//! A thread at such a location is about to take local steps, or the rest of a critical section.
+//! So where `j := j + 1` leads to a location
 //! with the lemma `j <= N`, the location before it gets `j + 1 <= N`.
 
 use std::collections::BTreeSet;

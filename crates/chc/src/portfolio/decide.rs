@@ -33,7 +33,12 @@ pub fn verify(
         Duration::ZERO
     };
     let budget = Budget::with_memory(solvers.budget.deadline() - reserve, settings.memory);
-    let shrunk = if settings.shrink { Shrunk::new(program) } else { Shrunk::unchanged(program) };
+    let shrunk = match (settings.shrink, settings.transactions) {
+        (true, true) => Shrunk::new(program),
+        (true, false) => Shrunk::without_transactions(program),
+        (false, _) => Shrunk::unchanged(program),
+    };
+    let has_transactions = shrunk.has_transactions();
     let attempts = plan::attempts(program, shrunk.program(), settings)?;
     if let Err(error) = settings.solver.find(z3) {
         return Ok(Verdict::Failed(error));
@@ -41,10 +46,14 @@ pub fn verify(
     let task = Arc::new(Task::new(program.clone(), shrunk, settings.clone(), z3.clone(), budget.clone()));
     let verdict = scheduler::run(&task, attempts, observer);
     budget.cancel();
-    Ok(match verdict {
+    let mut verdict = match verdict {
         Verdict::Unknown(reason) if settings.diagnose => {
             solvers.last_word(program, (task.program(), &task.lemmas()), reason, observer)
         }
         decided => decided,
-    })
+    };
+    if let Verdict::Safe(proof) = &mut verdict {
+        proof.has_transactions = has_transactions && !proof.strategy.as_written;
+    }
+    Ok(verdict)
 }

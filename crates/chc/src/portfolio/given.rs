@@ -25,8 +25,15 @@ fn safe(program: &Program, engine: Engine, lemmas: Vec<Lemma>, clauses: usize) -
         Ok(encoding) => encoding,
         Err(error) => return Verdict::Unknown(Reason::Inconclusive(error.message)),
     };
-    let mut strategy =
-        Strategy { engine, width: 1, sleep: Sleep::Unreduced, options, ghostly, product: None };
+    let mut strategy = Strategy {
+        engine,
+        width: 1,
+        sleep: Sleep::Unreduced,
+        options,
+        ghostly,
+        product: None,
+        as_written: false,
+    };
     strategy.describe(&Vec::from_iter(program.invariant_lemmas().chain(&lemmas).cloned()));
     Verdict::Safe(Box::new(Proof {
         strategy,
@@ -34,6 +41,7 @@ fn safe(program: &Program, engine: Engine, lemmas: Vec<Lemma>, clauses: usize) -
         invariant: Ashcroft::default(),
         lemmas: Some(lemmas),
         clauses,
+        has_transactions: false,
     }))
 }
 

@@ -111,7 +111,7 @@ impl Plan<'_> {
         let sleep =
             if order.is_some() { self.settings.sleep.unwrap_or(Sleep::Explicit) } else { Sleep::Unreduced };
         let options = Options::new(order.unwrap_or_default(), self.settings.commutativity);
-        Strategy { engine, width, sleep, options, ghostly, product: None }
+        Strategy { engine, width, sleep, options, ghostly, product: None, as_written: false }
     }
 
     /// Attempts at an Ashcroft invariant of the threads as they are.
@@ -164,6 +164,13 @@ impl Plan<'_> {
         }
     }
 
+    /// An attempt on the program before it was shrunk.
+    fn add_as_written(&mut self, engine: Engine, halvings: usize) {
+        let width = if engine == Engine::None { 1 } else { 2 };
+        let strategy = self.strategy(engine, width, None, GhostState::default());
+        self.add(Attempt::Prove(Strategy { as_written: true, ..strategy }), halvings);
+    }
+
     fn add_product(&mut self, engine: Engine, interleaving: Interleaving, halvings: usize) {
         let is_reduced = self.is_reducible && self.program.threads.len() > 1 && self.settings.sleep.is_none();
         let strategy =
@@ -192,6 +199,11 @@ impl Plan<'_> {
             }
         }
     }
+}
+
+/// Whether shrinking has removed a location.
+fn is_merged(source: &Program, shrunk: &Program) -> bool {
+    source.thread_ids().any(|id| source[id].reachable() != shrunk[id].reachable())
 }
 
 pub(super) fn attempts(
@@ -231,8 +243,13 @@ pub(super) fn attempts(
             )
             .help("drop `--engine` and `--solver`"));
         }
-        plan.add(Attempt::Prove(plan.strategy(Engine::None, 1, None, GhostState::default())), 0);
+        plan.add_as_written(Engine::None, 0);
         plan.add_lemmas(0);
+        // The user's invariants were written for the user's steps, and may help more there.
+        let is_stated = program.invariants.iter().any(|invariant| invariant.title.is_none());
+        if is_stated && is_merged(source, program) && plan.orders().contains(&(None, 0)) {
+            plan.add_as_written(Engine::Learn, 1);
+        }
         plan.add(Attempt::Refute(BugFinder::Bounded), 2);
         return Ok(plan.planned);
     }

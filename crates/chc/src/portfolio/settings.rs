@@ -38,6 +38,8 @@ pub struct Settings {
     pub counters: bool,
     /// Whether the program is shrunk first.
     pub shrink: bool,
+    /// Whether shrinking also makes a critical section one step.
+    pub transactions: bool,
     /// Whether bugs are looked for.
     pub refute: bool,
     /// The bytes that this process and all its solvers may hold together.
@@ -68,6 +70,7 @@ impl Default for Settings {
             solver: HornSolver::default(),
             counters: true,
             shrink: true,
+            transactions: true,
             refute: true,
             memory: 1 << 30,
             lemmas: false,
@@ -135,6 +138,8 @@ pub struct Strategy {
     pub ghostly: GhostState,
     /// If the engine works on the product of the threads, how that is reduced.
     pub product: Option<Interleaving>,
+    /// Whether it works on the program as it is written, while other attempts have a shrunk one.
+    pub as_written: bool,
 }
 
 /// One member of the portfolio.
@@ -181,6 +186,9 @@ impl fmt::Display for Strategy {
         }
         if let Some(product) = &self.product {
             write!(f, ", product {product}")?;
+        }
+        if self.as_written && self.engine != Engine::None {
+            f.write_str(", as written")?;
         }
         write!(f, ", engine {}", self.engine)
     }

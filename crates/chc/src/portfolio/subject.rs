@@ -13,9 +13,14 @@ use crate::sampler::Sampler;
 /// Which form.
 #[derive(Clone, PartialEq, Eq)]
 pub(super) enum Form {
+    /// Neither shrunk nor reduced.
+    AsWritten,
     Unreduced,
     Reduced(Order),
-    Product { interleaving: Interleaving, is_reduced: bool },
+    Product {
+        interleaving: Interleaving,
+        is_reduced: bool,
+    },
 }
 
 /// A form of the program, with its samples.
@@ -45,6 +50,8 @@ impl Subject {
 type Built = Result<Arc<Subject>, String>;
 
 pub(super) struct Subjects {
+    /// The source, with separate entries.
+    written: Program,
     /// The shrunk program, with separate entries.
     program: Program,
     commutativity: Commutativity,
@@ -58,11 +65,28 @@ pub(super) struct Subjects {
 }
 
 impl Subjects {
-    pub(super) fn new(shrunk: &Program, commutativity: Commutativity, z3: &Z3, budget: &Budget) -> Self {
+    pub(super) fn new(
+        source: &Program,
+        shrunk: &Program,
+        commutativity: Commutativity,
+        z3: &Z3,
+        budget: &Budget,
+    ) -> Self {
         let mut program = shrunk.clone();
         program.separate_entries();
+        let mut written = source.clone();
+        written.separate_entries();
         let (sequential, swaps, built) = Default::default();
-        Self { program, commutativity, sequential, swaps, z3: z3.clone(), budget: budget.clone(), built }
+        Self {
+            written,
+            program,
+            commutativity,
+            sequential,
+            swaps,
+            z3: z3.clone(),
+            budget: budget.clone(),
+            built,
+        }
     }
 
     pub(super) fn program(&self) -> &Program {
@@ -90,6 +114,7 @@ impl Subjects {
 
     fn build(&self, form: &Form, budget: &Budget) -> Result<Subject, String> {
         match form {
+            Form::AsWritten => Ok(Subject::unreduced(self.written.clone(), None)),
             Form::Unreduced => Ok(Subject::unreduced(self.program.clone(), None)),
             Form::Reduced(order) => {
                 let reduction = self

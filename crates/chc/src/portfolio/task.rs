@@ -33,6 +33,8 @@ pub(super) struct Readiness {
 pub(super) struct Task {
     source: Program,
     shrunk: Shrunk,
+    /// For the runs of attempts on the source itself.
+    unshrunk: Shrunk,
     pub(super) settings: Settings,
     z3: Z3,
     /// The budget of all attempts together, which is never paused.
@@ -70,6 +72,7 @@ impl Strategy {
     fn form(&self) -> Form {
         let is_reduced = self.sleep != Sleep::Unreduced;
         match self.product.clone() {
+            _ if self.as_written => Form::AsWritten,
             Some(interleaving) => Form::Product { interleaving, is_reduced },
             None if is_reduced => Form::Reduced(self.options.order.clone()),
             None => Form::Unreduced,
@@ -79,8 +82,9 @@ impl Strategy {
 
 impl Task {
     pub(super) fn new(source: Program, shrunk: Shrunk, settings: Settings, z3: Z3, budget: Budget) -> Self {
-        let subjects = Subjects::new(shrunk.program(), settings.commutativity, &z3, &budget);
+        let subjects = Subjects::new(&source, shrunk.program(), settings.commutativity, &z3, &budget);
         Self {
+            unshrunk: Shrunk::unchanged(&source),
             source,
             shrunk,
             settings,
@@ -146,11 +150,12 @@ impl Task {
         Ok(Readiness { is_vacuous, broken_yices: self.tested_yices().clone().err() })
     }
 
-    fn replay(&self, subject: &Subject, suspect: Suspect) -> sleepify_smt::Result<Option<Bug>> {
+    fn replay(&self, form: &Form, subject: &Subject, suspect: Suspect) -> sleepify_smt::Result<Option<Bug>> {
+        let shrunk = if *form == Form::AsWritten { &self.unshrunk } else { &self.shrunk };
         let mut bugs = subject
             .unfold(suspect)
             .into_iter()
-            .map(|run| confirm(&self.source, &self.shrunk, run, || self.fresh_z3()));
+            .map(|run| confirm(&self.source, shrunk, run, || self.fresh_z3()));
         bugs.find_map(Result::transpose).transpose()
     }
 
@@ -162,7 +167,7 @@ impl Task {
                 return budget.check().map_or_else(Outcome::Failed, |()| Outcome::Inconclusive(obstacle));
             }
         };
-        let replay = |suspect: Suspect| self.replay(&subject, suspect);
+        let replay = |suspect: Suspect| self.replay(&form, &subject, suspect);
         let context = Context {
             budget,
             z3: &self.z3,
@@ -262,6 +267,7 @@ impl Task {
             invariant,
             lemmas,
             clauses,
+            has_transactions: false,
         }))))
     }
 }

@@ -24,6 +24,8 @@ pub struct Proof {
     pub lemmas: Option<Vec<Lemma>>,
     /// How many clauses the checker confirmed.
     pub clauses: usize,
+    /// Whether critical sections are single steps in the encoding's program.
+    pub has_transactions: bool,
 }
 
 /// Why there is no verdict.

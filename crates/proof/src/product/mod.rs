@@ -290,7 +290,7 @@ impl Product {
         }
         let variables = renamed.into_iter().map(|(old, new)| (new, old)).collect();
         Some(Self {
-            shrunk: Shrunk::new(&whole),
+            shrunk: Shrunk::without_transactions(&whole),
             whole,
             steps,
             obligations,
@@ -307,7 +307,8 @@ impl Product {
 
     /// The run of the threads that a run of the product stands for, once for each assertion that it may fail.
     pub fn unfold(&self, suspect: Suspect) -> Vec<Suspect> {
-        let run = self.shrunk.source_run(suspect);
+        // Without transactions no step has branches, so there is nothing to decide.
+        let Ok(Some(run)) = self.shrunk.source_run(suspect, &mut |_, _| Ok(None)) else { return Vec::new() };
         let thread = &self.whole.threads[0];
         let end = run.moves.last().map_or(LocationId::ENTRY, |last| thread[last.step].to);
         let checked = thread[end].assertions.iter().zip(&self.obligations[end.0]);

@@ -1,66 +1,67 @@
-//! Passes that make a program smaller and keep exactly its failures.
+//! Passes that make a program smaller and keep exactly its failures: of each assertion, invariant
+//! and postcondition. Each pass has its own argument; that for merging is in [`Transactions`].
 //!
-//! No pass renames a variable or renumbers a location, so an invariant of the shrunk program reads
-//! as a statement about the source. Runs are mapped back through `Shrunk::source_run`.
+//! No pass renames a variable or renumbers a location, so the invariants stay as they are, and an
+//! invariant of the shrunk program reads as a statement about the source. Runs are mapped back through
+//! `Shrunk::source_run`.
 
 mod constant_maps;
-mod merge;
 mod slice;
+mod unfold;
 
-use sleepify_program::{LocationId, Move, Program, Run, StepId};
+use sleepify_program::{Program, Run};
+use sleepify_rewrite::{Merging, Sight, Trail, Transactions};
+use sleepify_smt::Result;
 
-/// A run of a shrunk program that is claimed to fail.
-#[derive(Clone, Debug)]
-pub struct Suspect {
-    /// The run.
-    pub run: Run,
-    /// Where the failing thread is at the end.
-    pub at: LocationId,
-    /// Which of the assertions there fails; none for a postcondition.
-    pub assertion: Option<usize>,
-}
+pub(crate) use unfold::Decide;
+pub use unfold::Suspect;
 
 /// A shrunk program, with the way back.
 #[derive(Clone, Debug)]
 pub struct Shrunk {
     program: Program,
+    /// The same steps, which still update all that the source's branches depend on.
+    merged: Program,
     trails: Vec<Trail>,
-}
-
-/// What one procedure's steps and assertions stand for in the source.
-#[derive(Clone, Debug)]
-struct Trail {
-    /// For each step, the source steps that it performs.
-    steps: Vec<Vec<StepId>>,
-    /// For each location and assertion, the source steps that lead to where it is stated.
-    assertions: Vec<Vec<Vec<StepId>>>,
+    has_transactions: bool,
 }
 
 impl Shrunk {
-    /// Runs all passes, unless the program has invariants, which speak of every location and variable.
+    /// Runs all passes.
     pub fn new(source: &Program) -> Self {
-        let mut shrunk = Self::unchanged(source);
-        if !source.invariants.is_empty() {
-            return shrunk;
+        Self::with(source, Merging::ForProofs)
+    }
+
+    /// Runs all passes, but merges only steps that touch nothing shared.
+    pub fn without_transactions(source: &Program) -> Self {
+        Self::with(source, Merging::LocalSteps)
+    }
+
+    fn with(source: &Program, merging: Merging) -> Self {
+        let sight = Sight::new(source);
+        let mut sliced = source.clone();
+        constant_maps::drop_quantifiers(&mut sliced);
+        slice::drop_irrelevant_updates(&mut sliced, &sight);
+        let transactions = Transactions::with(&sliced, &sight, merging);
+        let merged = transactions.program().clone();
+        let mut program = merged.clone();
+        slice::drop_irrelevant_updates(&mut program, &sight);
+        Self {
+            program,
+            merged,
+            trails: transactions.trails().to_vec(),
+            has_transactions: transactions.has_sections(),
         }
-        constant_maps::drop_quantifiers(&mut shrunk.program);
-        slice::drop_irrelevant_updates(&mut shrunk.program);
-        merge::merge_local_steps(&mut shrunk.program, &mut shrunk.trails);
-        slice::drop_irrelevant_updates(&mut shrunk.program);
-        shrunk
     }
 
     /// Runs no pass.
     pub fn unchanged(source: &Program) -> Self {
-        let trails = source.threads.iter().map(|thread| Trail {
-            steps: thread.step_ids().map(|step| vec![step]).collect(),
-            assertions: thread
-                .locations
-                .iter()
-                .map(|location| vec![Vec::new(); location.assertions.len()])
-                .collect(),
-        });
-        Self { program: source.clone(), trails: trails.collect() }
+        Self {
+            program: source.clone(),
+            merged: source.clone(),
+            trails: source.threads.iter().map(Trail::unchanged).collect(),
+            has_transactions: false,
+        }
     }
 
     /// The shrunk program.
@@ -68,23 +69,13 @@ impl Shrunk {
         &self.program
     }
 
-    /// The run of the source that a run of the shrunk program stands for.
-    pub(crate) fn source_run(&self, Suspect { mut run, at, assertion }: Suspect) -> Run {
-        let trail = |who: usize| &self.trails[run.threads[who].0.0];
-        let expand = |who: usize, steps: &[StepId], choices: &_| -> Vec<Move> {
-            steps.iter().map(|&step| Move { who, step, choices: Clone::clone(choices) }).collect()
-        };
-        let mut moves: Vec<Move> = run
-            .moves
-            .iter()
-            .flat_map(|taken| expand(taken.who, &trail(taken.who).steps[taken.step.0], &taken.choices))
-            .collect();
-        if let Some(steps) =
-            assertion.and_then(|number| trail(run.failure.who).assertions.get(at.0)?.get(number))
-        {
-            moves.extend(expand(run.failure.who, steps, &run.failure.choices));
-        }
-        run.moves = moves;
-        run
+    /// Whether steps that touch what is shared have been merged.
+    pub fn has_transactions(&self) -> bool {
+        self.has_transactions
+    }
+
+    /// The run of the source that a run of the shrunk program stands for, unless it is plainly none.
+    pub(crate) fn source_run(&self, suspect: Suspect, decide: Decide) -> Result<Option<Run>> {
+        unfold::source_run(&self.merged, &self.trails, suspect, decide)
     }
 }

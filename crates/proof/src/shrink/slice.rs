@@ -1,19 +1,20 @@
 //! Drops updates that nothing can observe.
 //!
-//! Every guard and every assertion stays, with all that they depend on. So the same sequences of
-//! steps can run, and the same assertions fail after them.
+//! Every guard and every assertion stays, and what the invariants see, with all that these depend on.
+//! So the same sequences of steps can run, and the same claims fail after them.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use sleepify_logic::Var;
 use sleepify_program::{Program, Thread};
+use sleepify_rewrite::Sight;
 
-use crate::liveness::live_locals;
+use crate::liveness::live_locals_seen;
 
-pub(super) fn drop_irrelevant_updates(program: &mut Program) {
+pub(super) fn drop_irrelevant_updates(program: &mut Program, sight: &Sight) {
     let exposed = program.exposed_locals();
-    for thread in &mut program.threads {
-        let live = live_locals(thread, &exposed);
+    for (id, thread) in program.thread_ids().zip(&mut program.threads) {
+        let live = live_locals_seen(thread, &exposed, sight.locals(id));
         for step in &mut thread.steps {
             let is_dead = |var: &Var| var.is_local() && var.is_own() && !live[step.to.0].contains(var);
             step.action.updates.retain(|var, value| !is_dead(var) && var.term() != *value);
@@ -30,6 +31,7 @@ pub(super) fn drop_irrelevant_updates(program: &mut Program) {
         .map(|step| step.action.guard)
         .chain(assertions)
         .flat_map(|term| term.vars())
+        .chain(sight.vars().iter().copied())
         .collect();
     let mut relevant = BTreeSet::new();
     while let Some(var) = work.pop().map(|var| var.own()) {

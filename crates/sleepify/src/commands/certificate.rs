@@ -14,6 +14,11 @@ const TRUSTED_PRODUCT: &str = "
 // themselves is not checked here.
 ";
 
+const TRUSTED_MERGING: [&str; 2] = [
+    "Trusted: critical sections are merged into single steps here. What the first tier says of locks and forks, and",
+    "that merging keeps every failure of the program as it is written, is not checked. `--no-shrink` does without.",
+];
+
 const TRUSTED_ACCESSES: &str = "
 // Trusted: which accesses the steps make, and the first tier. It has cleared every pair of accesses but those
 // below, by the locks that they hold, the order of forks and joins, or an index that belongs to one thread.
@@ -62,7 +67,7 @@ fn joint_proof(input: &Input, joint: &Joint, settings: &Settings, z3: &Z3) -> Re
 fn text(
     args: &Verify,
     input: &Input,
-    Proof { encoding, invariant, lemmas, strategy, .. }: &Proof,
+    Proof { encoding, invariant, lemmas, strategy, has_transactions, .. }: &Proof,
 ) -> Result<String> {
     let program = encoding.program();
     let reduction = encoding.reduction();
@@ -76,6 +81,11 @@ fn text(
         }
         _ => sleepify_export::certificate(program, reduction, invariant, &input.source),
     };
+    if *has_transactions {
+        let is_cubicle = args.emit == Some(CertificateFormat::Cubicle);
+        let comment = |line| if is_cubicle { format!("(* {line} *)\n") } else { format!("// {line}\n") };
+        text += &format!("\n{}", TRUSTED_MERGING.map(comment).concat());
+    }
     if strategy.product.is_some() {
         text.push_str(TRUSTED_PRODUCT);
     }

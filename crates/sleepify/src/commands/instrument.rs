@@ -5,7 +5,7 @@ use std::path::Path;
 use sleepify_parser::Diagnostic;
 use sleepify_program::Program;
 use sleepify_program::outline::Outline;
-use sleepify_rewrite::{ReadBack, Reduction, SourceNames, checked_template};
+use sleepify_rewrite::{ReadBack, Reduction, SourceNames, Transactions, checked_template};
 
 use crate::args::{Format, Instrument};
 use crate::failure::{Failure, Result};
@@ -42,6 +42,12 @@ pub fn run(args: &Instrument) -> Result<()> {
     };
     let keeps_invariants = matches!(args.emit, Format::Template | Format::Boogie);
     let program = if keeps_invariants { program } else { input.without_invariants(program, "this export") };
+    let (program, outline) = if args.merge {
+        let merged = Transactions::new(&program);
+        (merged.program().clone(), merged.outline(&input.file, &outline))
+    } else {
+        (program, outline)
+    };
     let bytes = match args.emit {
         Format::Template => template(args, &input, &program, &outline)?,
         _ => export(args, &input, &program, &outline).map_err(|error| input.failure(&error))?.into_bytes(),

@@ -44,6 +44,7 @@ pub fn state(args: &Verify, annotator: &Annotator, proved: &[Proved]) -> Result<
             let what = match annotated.form {
                 Form::Source => None,
                 Form::Template(_) => Some("instrumented template"),
+                Form::Merged(_) => Some("template with merged critical sections"),
                 Form::Product => Some("reduced product of the threads"),
             };
             if let Some(what) = what {

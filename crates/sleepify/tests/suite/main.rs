@@ -25,4 +25,5 @@ mod setup;
 mod snapshots;
 mod solvers;
 mod support;
+mod transactions;
 mod verdicts;

@@ -5,11 +5,13 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use sleepify_logic::{Term, Value, Var};
 use sleepify_program::{LocationId, Program, State, StepId, ThreadId, ThreadKind};
-use sleepify_rewrite::{Commutativity, Options, Order, Reduction, Sleeper, as_other};
+use sleepify_rewrite::{Commutativity, Options, Order, Reduction, Sleeper, Transactions, as_other};
 
-use crate::support::explore::Explorer;
+use crate::support::explore::{Explorer, without_quantifiers};
 use crate::support::generate::{self, EVERYTHING, Features};
-use crate::support::{NOTIONS, instrument, orders, program, read, reducible, seeds};
+use crate::support::{
+    NOTIONS, instrument, instrument_merged, locking, orders, program, read, reducible, seeds,
+};
 
 /// A state in the original's variables and locations.
 type Seen = (Vec<Value>, Vec<(usize, Vec<Value>)>);
@@ -87,13 +89,20 @@ fn disagreement(
     options: &[Options],
     reduce: &dyn Fn(&str, &Options) -> Program,
 ) -> Option<Options> {
-    let original = program(text);
+    disagreement_with(&program(text), seed, options, &|options| reduce(text, options))
+}
+
+fn disagreement_with(
+    original: &Program,
+    seed: u64,
+    options: &[Options],
+    reduce: &dyn Fn(&Options) -> Program,
+) -> Option<Options> {
     [(2, 6), (3, 4)].into_iter().find_map(|(width, depth)| {
-        let ids = shuffled_ids(&original, width, seed);
-        let expected = observe(&original, &original, &ids, width, depth)?;
+        let ids = shuffled_ids(original, width, seed);
+        let expected = observe(original, original, &ids, width, depth)?;
         let differs = |options: &&Options| {
-            observe(&original, &reduce(text, options), &ids, width, depth)
-                .is_some_and(|found| found != expected)
+            observe(original, &reduce(options), &ids, width, depth).is_some_and(|found| found != expected)
         };
         options.iter().find(differs).cloned()
     })
@@ -127,6 +136,20 @@ fn random_programs_keep_their_states_and_failures() {
             None,
             "seed {seed}:\n{text}"
         );
+    }
+}
+
+/// `transactions.rs` compares merged programs with their sources, and this their templates with them.
+#[test]
+fn merged_templates_keep_the_states_and_failures_of_the_merged_program() {
+    let random = seeds(30).flat_map(|seed| [generate::templates(seed, EVERYTHING), locking::sections(seed)]);
+    let paths =
+        reducible().into_iter().filter(|path| !path.contains("theories") && !path.contains("quantified"));
+    for (seed, text) in (0..).zip(random.chain(paths.map(|path| read(&path)))) {
+        let merged = without_quantifiers(Transactions::new(&program(&text)).program());
+        let options = Vec::from_iter(all_options(&text, seed).into_iter().skip(seed as usize % 7).step_by(7));
+        let printed = |options: &Options| without_quantifiers(&program(&instrument_merged(&text, options)));
+        assert_eq!(disagreement_with(&merged, seed, &options, &printed), None, "seed {seed}:\n{text}");
     }
 }
 

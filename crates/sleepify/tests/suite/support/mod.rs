@@ -4,6 +4,7 @@ pub mod algorithms;
 pub mod cases;
 pub mod explore;
 pub mod generate;
+pub mod locking;
 mod lowered;
 pub mod oracle;
 pub mod stand_in;
@@ -14,7 +15,7 @@ use std::process::{Command, Stdio};
 
 use sleepify_parser::{Source, parse};
 use sleepify_program::{Program, Roles, lower};
-use sleepify_rewrite::{Commutativity, Options, Order, ReadBack, Reduction, checked_template};
+use sleepify_rewrite::{Commutativity, Options, Order, ReadBack, Reduction, Transactions, checked_template};
 use sleepify_smt::Z3;
 
 pub fn root() -> PathBuf {
@@ -68,6 +69,18 @@ pub fn instrument(text: &str, options: &Options) -> String {
     let (program, outline) = lower(&file, &Roles::default()).unwrap();
     let reduction = Reduction::new(&program, options).unwrap();
     let (output, read_back) = checked_template(&source(text), &file, &outline, &reduction);
+    assert_eq!(read_back, ReadBack::Same, "{text}\n{output}");
+    output
+}
+
+/// The template that `--merge` prints.
+pub fn instrument_merged(text: &str, options: &Options) -> String {
+    let file = parse(text).unwrap();
+    let (program, outline) = lower(&file, &Roles::default()).unwrap();
+    let merged = Transactions::new(&program);
+    let reduction = Reduction::new(merged.program(), options).unwrap();
+    let (output, read_back) =
+        checked_template(&source(text), &file, &merged.outline(&file, &outline), &reduction);
     assert_eq!(read_back, ReadBack::Same, "{text}\n{output}");
     output
 }
