@@ -44,7 +44,7 @@ pub(crate) fn is_number_name(name: &str) -> bool {
     name.strip_prefix("pc").is_some_and(|rest| rest.chars().all(|letter| letter == '_'))
 }
 
-/// Each name that a quantifier or a total in `body` binds, with the text of that. Outer ones come first.
+/// Each name that a quantifier, a total or a `let` in `body` binds, with its scope. Outer ones come first.
 fn binders(body: &Expr) -> Vec<(&str, Span)> {
     let mut binders = Vec::new();
     walk_expr(body, &mut |part| {
@@ -52,6 +52,10 @@ fn binders(body: &Expr) -> Vec<(&str, Span)> {
         let bindings = match &expr.kind {
             ExprKind::Quantifier(quantifier) => &quantifier.bindings[..],
             ExprKind::Total(_, bindings, _) => &bindings[..],
+            ExprKind::Let(binding) => {
+                return binders
+                    .extend(binding.names.iter().map(|(_, name)| (name.text.as_str(), binding.body.span)));
+            }
             _ => return,
         };
         binders.extend(declared(bindings).map(|(name, _)| (name.text.as_str(), expr.span)));
@@ -61,7 +65,8 @@ fn binders(body: &Expr) -> Vec<(&str, Span)> {
 }
 
 /// Whether `body` treats `name` as a thread: it asks for its place or a local, or compares it with such a one.
-pub(crate) fn is_used_as_thread(name: &str, body: &Expr) -> bool {
+/// If the file has a function `at` of its own, an application of that says nothing.
+pub(crate) fn is_used_as_thread(name: &str, body: &Expr, has_own_at: bool) -> bool {
     // A variable is a name and its binder within `body`, if it has one.
     let binders = binders(body);
     let binder_of = |name: &str, usage: &Expr| {
@@ -74,7 +79,7 @@ pub(crate) fn is_used_as_thread(name: &str, body: &Expr) -> bool {
         let variable = |name| (name, binder_of(name, expr));
         match &expr.kind {
             ExprKind::Other(_, thread) => _ = threads.insert(variable(thread.as_str())),
-            ExprKind::Apply(function, args) if function == "at" => {
+            ExprKind::Apply(function, args) if function == "at" && !has_own_at => {
                 threads.extend(args.first().and_then(as_name).map(variable))
             }
             ExprKind::Binary(BinOp::Eq | BinOp::Ne, left, right) => {

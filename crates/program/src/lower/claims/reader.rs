@@ -264,10 +264,11 @@ impl Reader<'_> {
         span: Span,
     ) -> Result<Option<Term>> {
         let types = &translator.declarations.types;
+        let has_own_at = translator.declarations.functions.contains_key("at");
         let sort_of = |name: &Ident, binding: &Binding| {
             // Types and procedures have separate names. If both have this one, the use decides.
             let is_type = matches!(&binding.ty.kind, TypeKind::Named(ty, _) if types.has(ty));
-            let may_be_thread = !is_type || is_used_as_thread(&name.text, &quantifier.body);
+            let may_be_thread = !is_type || is_used_as_thread(&name.text, &quantifier.body, has_own_at);
             let as_thread = if may_be_thread { self.procedure_sort(&binding.ty) } else { None };
             as_thread.map_or_else(|| types.sort(&binding.ty), Ok)
         };

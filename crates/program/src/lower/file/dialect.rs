@@ -63,12 +63,13 @@ fn is_instrumented(decl: &Decl) -> bool {
 }
 
 impl Evidence {
-    pub(crate) fn of(file: &File) -> Result<Self> {
+    /// The declarations at `void` do not count.
+    pub(crate) fn of(file: &File, void: &[Span]) -> Result<Self> {
         let mut evidence = Self::default();
         let mut statements = Vec::new();
         let mut ultimate = false;
         let mut microsoft = false;
-        for decl in &file.decls {
+        for decl in file.decls.iter().filter(|decl| !void.contains(&decl.span)) {
             walk(decl, &mut |part| {
                 ultimate |= owner(part) == Some(Dialect::Ultimate);
                 microsoft |= owner(part) == Some(Dialect::Microsoft);
@@ -101,7 +102,7 @@ impl Evidence {
             found
         };
         let is_template =
-            file.declarations().into_iter().any(is_instrumented) && file.decls.iter().any(has_id);
+            ultimate && file.declarations().into_iter().any(is_instrumented) && file.decls.iter().any(has_id);
         if ultimate != microsoft && !is_template {
             evidence.suggested = Some(if ultimate { Dialect::Ultimate } else { Dialect::Microsoft });
         }

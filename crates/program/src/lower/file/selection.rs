@@ -4,7 +4,9 @@
 //! as nothing uses it. It errs on the side of keeping; `relevance` then looks at the axioms' terms.
 
 use rustc_hash::{FxHashMap, FxHashSet};
-use sleepify_parser::ast::{Decl, DeclKind, ExprKind, File, SpecKind, StmtKind, TypeKind};
+use sleepify_parser::ast::{
+    Attribute, BinOp, Decl, DeclKind, Expr, ExprKind, File, SpecKind, StmtKind, TypeKind,
+};
 use sleepify_parser::{Diagnostic, Span};
 
 use super::attributes::has;
@@ -21,6 +23,21 @@ enum Symbol<'a> {
     Procedure(&'a str),
     /// What all `unique` constants have in common.
     Uniqueness,
+    /// The unknown results of a division by zero, which every division that may be one shares.
+    DivisionByZero,
+}
+
+/// Whether `divisor` is not plainly other than zero.
+fn may_be_zero(divisor: &Expr) -> bool {
+    let ExprKind::Number(text) = &divisor.kind else { return true };
+    !text.chars().take_while(|&c| c.is_ascii_digit() || c == '.').any(|c| c.is_ascii_digit() && c != '0')
+}
+
+/// Whether `attribute` makes a function one of the solver's divisions.
+fn names_a_division(attribute: &Attribute) -> bool {
+    let divides = |arg: &Expr| matches!(&arg.kind, ExprKind::String(text) if ["div", "mod", "rem", "/"].iter().any(|word| text.contains(word)));
+    ["builtin", "bvbuiltin", "smtdefined"].contains(&attribute.name.as_str())
+        && attribute.args.iter().any(divides)
 }
 
 fn declares(decl: &Decl) -> Vec<Symbol<'_>> {
@@ -53,12 +70,18 @@ fn mentions(decl: &Decl) -> FxHashSet<Symbol<'_>> {
             Part::Expr(expr) => match &expr.kind {
                 ExprKind::Name(name) | ExprKind::Other(name, _) => Symbol::Value(name),
                 ExprKind::Apply(name, _) => Symbol::Function(name),
+                ExprKind::Binary(BinOp::Div | BinOp::Mod | BinOp::Slash | BinOp::Percent, _, divisor)
+                    if may_be_zero(divisor) =>
+                {
+                    Symbol::DivisionByZero
+                }
                 _ => return,
             },
             Part::Stmt(stmt) => match &stmt.kind {
                 StmtKind::Synchronous { thread: Some(name), .. } => Symbol::Procedure(&name.text),
                 _ => return,
             },
+            Part::Attribute(attribute) if names_a_division(attribute) => Symbol::DivisionByZero,
             Part::Decl(Decl { kind: DeclKind::Const { unique: true, .. }, .. }) => Symbol::Uniqueness,
             _ => return,
         };
@@ -146,14 +169,16 @@ impl InForce {
         let mut mentioned: Vec<_> = decls.iter().map(mentions).collect();
         let mut to_keep = Vec::new();
         for (at, symbols) in mentioned.iter_mut().enumerate() {
-            symbols.retain(|symbol| *symbol == Symbol::Uniqueness || declarers.contains_key(symbol));
+            symbols.retain(|symbol| {
+                matches!(symbol, Symbol::Uniqueness | Symbol::DivisionByZero)
+                    || declarers.contains_key(symbol)
+            });
             for &symbol in symbols.iter() {
                 users.entry(symbol).or_default().push(at);
             }
             let kind = &decls[at].kind;
-            if symbols.is_empty() && matches!(kind, DeclKind::Axiom(_))
-                || matches!(kind, DeclKind::Invariant(_))
-            {
+            let names_nothing = symbols.iter().all(|symbol| *symbol == Symbol::DivisionByZero);
+            if names_nothing && matches!(kind, DeclKind::Axiom(_)) || matches!(kind, DeclKind::Invariant(_)) {
                 to_keep.push(at);
             }
         }
