@@ -66,7 +66,7 @@ pub enum WaitKind {
     Condition,
     /// It is a `join`.
     Join,
-    /// It has an `assume {:spurious}`, so it is no way out of a wait.
+    /// It has an `assume {:spurious}`, and no `assume {:wait}`.
     Spurious,
 }
 
@@ -76,8 +76,10 @@ pub enum WaitKind {
 pub struct Wait {
     /// Which of those.
     pub kind: WaitKind,
-    /// What it waits for: the first such condition, or the `join`.
+    /// What it waits for: the condition or the `join`, or the whole step if it has several conditions.
     pub span: Span,
     /// For a condition, that the step gets to it and finds it false, for some values of the choice variables.
     pub is_stopped: Term,
+    /// That its way leads through an `assume {:spurious}`, with the choices of its guard. It is then no way out of a wait.
+    pub is_spurious: Term,
 }

@@ -113,6 +113,10 @@ impl<'a> Analysis<'a> {
         self.outline.threads[thread.0].waits[step.0].map(|wait| wait.kind)
     }
 
+    fn may_be_spurious(&self, thread: ThreadId, step: StepId) -> bool {
+        self.outline.threads[thread.0].waits[step.0].is_some_and(|wait| !wait.is_spurious.is_false())
+    }
+
     fn stops(&self, thread: ThreadId) -> Vec<Stop<'a>> {
         let graph = &self.program[thread];
         let in_loop = graph.in_loop();
@@ -133,6 +137,7 @@ impl<'a> Analysis<'a> {
             let needs = |&step: &StepId| match self.wait_kind(thread, step) {
                 Some(WaitKind::Join) if in_loop[at.0] => None,
                 Some(WaitKind::Join) => self.needs_of_join(thread, at, step),
+                _ if self.may_be_spurious(thread, step) => None,
                 _ => self.needs_of_locks(thread, step, holdings),
             };
             let ways_out = steps.iter().filter_map(needs).collect();

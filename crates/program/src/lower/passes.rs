@@ -192,7 +192,11 @@ impl Passes<'_> {
         let accesses = outlines.iter().flat_map(|outline| outline.accesses.iter().flatten());
         let waits = outlines.iter().flat_map(|outline| outline.waits.iter().flatten());
         let mut terms = BTreeSet::from_iter(program.terms().into_iter().map(|(term, _)| term));
-        terms.extend(accesses.flat_map(SharedAccess::terms).chain(waits.map(|wait| wait.is_stopped)));
+        terms.extend(
+            accesses
+                .flat_map(SharedAccess::terms)
+                .chain(waits.flat_map(|wait| [wait.is_stopped, wait.is_spurious])),
+        );
         add_old_values(&mut program, &terms);
         add_axioms(&mut program, &terms, &facts.axioms, &declarations.unique_constants)?;
         let outline = Outline {

@@ -4,17 +4,18 @@ use serde_json::{Value, json};
 use sleepify_chc::Bug;
 use sleepify_logic::{Term, Var};
 use sleepify_parser::Source;
-use sleepify_program::{LocationId, SharedAccess, StepId, Wait, WaitKind};
-use sleepify_sync::Separation;
+use sleepify_program::{LocationId, Move, SharedAccess, StepId, Wait, WaitKind};
+use sleepify_sync::{Direction, Separation};
 
 use super::Question;
 use super::final_state::FinalState;
 use crate::teller::Teller;
 
-/// A variable or cell that a thread waits on, and the step that last changed it.
+/// A variable or cell that a thread waits on, and a step that has taken it or last changed it.
+#[derive(PartialEq)]
 struct Cause {
     place: String,
-    is_lock: bool,
+    is_held: bool,
     thread: String,
     line: usize,
 }
@@ -42,28 +43,51 @@ struct Scene<'a> {
 }
 
 impl Scene<'_> {
-    /// The number of the last move that wrote the cell `indices` of `var`, or all of `var`.
-    fn last_write(&self, var: Var, indices: &[Term]) -> Option<usize> {
+    /// The moves that wrote the cell `indices` of `var`, or all of `var`.
+    fn writes(&self, var: Var, indices: &[Term]) -> Vec<&Move> {
         let Bug { run, replay, .. } = self.bug;
-        (0..run.moves.len()).rev().find(|&at| {
+        let has_written = |at: usize| {
             let mut cells = replay.writes[at].iter().filter(|write| write.map == var).peekable();
             if cells.peek().is_some() {
                 return cells.any(|write| write.indices == indices);
             }
             replay.changes[at].iter().any(|change| change.1 == var)
-        })
+        };
+        run.moves.iter().enumerate().filter(|(at, _)| has_written(*at)).map(|(_, taken)| taken).collect()
     }
 
-    fn cause(&self, who: usize, access: &SharedAccess) -> Option<Cause> {
+    /// Those of `writes` that took the lock `var`, and whose threads have not released it since.
+    fn acquisitions<'m>(&self, var: Var, writes: &[&'m Move]) -> Vec<&'m Move> {
+        let mut standing: Vec<&Move> = Vec::new();
+        for &taken in writes {
+            let operations = self.separation.lock_operations(self.bug.run.threads[taken.who].0, taken.step);
+            let last = operations.iter().rfind(|operation| operation.lock.var == var);
+            if last.is_some_and(|operation| operation.direction == Direction::Acquire) {
+                standing.push(taken);
+            } else if let Some(at) = standing.iter().rposition(|earlier| earlier.who == taken.who) {
+                standing.remove(at);
+            }
+        }
+        standing
+    }
+
+    /// Who holds what `who` reads by `access`, or else who has changed it last.
+    fn causes(&self, who: usize, access: &SharedAccess) -> Vec<Cause> {
         let indices: Vec<Term> = access.indices.iter().map(|&index| self.state.value(who, index)).collect();
-        let taken = &self.bug.run.moves[self.last_write(access.var, &indices)?];
-        let step = &self.question.program[self.bug.run.threads[taken.who].0][taken.step];
-        Some(Cause {
+        let writes = self.writes(access.var, &indices);
+        let acquisitions = self.acquisitions(access.var, &writes);
+        let is_held = self.separation.is_lock(access.var) && !acquisitions.is_empty();
+        let cause = |taken: &Move| Cause {
             place: self.teller.place(access.var, &indices),
-            is_lock: self.separation.is_lock(access.var),
+            is_held,
             thread: self.teller.thread(taken.who).to_owned(),
-            line: self.source.line(step.span),
-        })
+            line: self.source.line(self.question.program[self.bug.run.threads[taken.who].0][taken.step].span),
+        };
+        if is_held {
+            acquisitions.into_iter().map(cause).collect()
+        } else {
+            writes.last().copied().map(cause).into_iter().collect()
+        }
     }
 
     fn waiting(&self, who: usize, step: StepId) -> Option<Waiting> {
@@ -75,8 +99,11 @@ impl Scene<'_> {
         }
         let mut causes: Vec<Cause> = Vec::new();
         for access in outline.accesses[step.0].iter().filter(|access| span.encloses(access.span)) {
-            let cause = self.cause(who, access);
-            causes.extend(cause.filter(|cause| causes.iter().all(|known| known.place != cause.place)));
+            for cause in self.causes(who, access) {
+                if !causes.contains(&cause) {
+                    causes.push(cause);
+                }
+            }
         }
         Some(Waiting { line: self.source.line(span), condition: self.source.excerpt(span), is_join, causes })
     }
@@ -95,7 +122,7 @@ impl Scene<'_> {
 impl Cause {
     fn text(&self) -> String {
         let Self { place, thread, line, .. } = self;
-        if self.is_lock {
+        if self.is_held {
             format!("{thread} holds {place}, since line {line}")
         } else {
             format!("{thread} last changed {place}, at line {line}")
@@ -111,7 +138,7 @@ impl Waiting {
     }
 
     fn json(&self) -> Value {
-        let cause = |cause: &Cause| json!({ "place": cause.place, "lock": cause.is_lock, "thread": cause.thread, "line": cause.line });
+        let cause = |cause: &Cause| json!({ "place": cause.place, "lock": cause.is_held, "thread": cause.thread, "line": cause.line });
         json!({ "line": self.line, "for": self.condition, "causes": Vec::from_iter(self.causes.iter().map(cause)) })
     }
 }

@@ -9,6 +9,7 @@ mod rounds;
 
 use clap::ValueEnum;
 use sleepify_chc::Proof;
+use sleepify_logic::Var;
 use sleepify_parser::Diagnostic;
 use sleepify_parser::ast::DeclKind;
 use sleepify_program::outline::Outline;
@@ -102,7 +103,10 @@ pub struct Proved<'a> {
 
 /// Warns if the threads of `program` are reduced already, which leaves out runs that races and deadlocks need.
 pub fn warn_of_a_reduction(input: &Input, program: &Program) {
-    if let Some(step) = program.synchronous_step() {
+    let is_sleep_flag = |var: &Var| var.is_other() && var.name().starts_with("sleep");
+    let has_ids = program.threads.iter().all(|thread| thread.id.is_some());
+    if let Some(step) = program.steps().find(|step| has_ids && step.action.updates.keys().any(is_sleep_flag))
+    {
         let warning = Diagnostic::at(
             step.span,
             "this file is instrumented, so its steps are atomic and its waits are gone",

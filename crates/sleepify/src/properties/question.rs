@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use sleepify_logic::Var;
 use sleepify_parser::{Diagnostic, Source, Span};
 use sleepify_program::outline::Outline;
-use sleepify_program::{Invariant, Program};
+use sleepify_program::{Invariant, Program, StepId};
 use sleepify_sync::{Race, Separation, open_races, open_waits};
 
 use super::Property;
@@ -27,7 +27,7 @@ pub struct Question {
     pub races: Vec<Race>,
     /// The waits that the first tier has left.
     pub waits: Vec<Span>,
-    /// Why the property cannot be stated of this file, if it cannot.
+    /// Why the parts do not cover the property, if they do not. It is then never `safe`.
     pub obstacle: Option<Diagnostic>,
 }
 
@@ -106,7 +106,27 @@ impl Question {
     fn ask_for_races(&mut self, source: &Source) {
         let separation = Separation::new(&self.program);
         self.races = open_races(&self.program, &self.outline, &separation);
+        let vague = self.races.iter().find_map(|race| self.synchronous_read(race));
+        self.obstacle =
+            vague.map(|span| Diagnostic::unsupported(span, "a race on what a synchronous statement reads"));
+        let races = std::mem::take(&mut self.races);
+        self.races = races.into_iter().filter(|race| self.synchronous_read(race).is_none()).collect();
         self.parts = parts_for(&self.races, source);
+    }
+
+    /// A read of `race` in a step with a synchronous statement. Such an access may not happen, so a run to it proves nothing.
+    fn synchronous_read(&self, race: &Race) -> Option<Span> {
+        [&race.first, &race.second].into_iter().filter(|side| !side.access.is_write).find_map(|side| {
+            let thread = &self.program[side.thread];
+            let accesses = &self.outline.threads[side.thread.0].accesses;
+            let reads = |step: StepId, span: Span| {
+                thread[step].action.is_synchronous()
+                    && accesses[step.0].iter().any(|access| access.span == span)
+            };
+            let site =
+                side.sites.iter().find(|&&(at, span)| thread[at].steps.iter().any(|&step| reads(step, span)));
+            site.map(|site| site.1)
+        })
     }
 
     fn ask_for_deadlocks(&mut self, source: &Source) {

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 use sleepify_chc::Bug;
-use sleepify_logic::Term;
+use sleepify_logic::{Term, is_valid};
 use sleepify_parser::{Source, Span};
 use sleepify_sync::{Accesses, Race};
 
@@ -92,7 +92,7 @@ fn racing_pair<'a>(
                 if meets.is_true() {
                     return Some([first, second]);
                 }
-                if !meets.is_false() {
+                if !is_valid(!meets) {
                     possible = possible.or(Some([first, second]));
                 }
             }

@@ -206,3 +206,49 @@ fn what_cannot_be_checked_is_refused() {
         assert_eq!(sleepify(args).code, Some(2), "{args:?}");
     }
 }
+
+/// The first wait of the last thread in the deadlock of `text`.
+fn last_wait(text: &str) -> Json {
+    report(&["--check", "deadlocks"], text)["deadlock"].as_array().unwrap().last().unwrap()["waits"][0]
+        .clone()
+}
+
+#[test]
+fn only_a_thread_that_still_has_a_lock_is_said_to_hold_it() {
+    let released = "var m: bool; procedure {:single} a() requires !m;
+        { atomic { assume {:wait} !m; m := true; } m := false; assume {:wait} m; }";
+    assert_eq!(last_wait(released)["causes"][0]["lock"], false);
+    let readers = "var {:initially 0} rw: int; var {:initially false} f, g: bool;
+        procedure {:single} stays() { atomic { assume {:wait} rw >= 0; rw := rw + 1; } f := true; }
+        procedure {:single} leaves() { assume {:wait} f;
+            atomic { assume {:wait} rw >= 0; rw := rw + 1; } atomic { rw := rw - 1; } g := true; }
+        procedure {:single} writer() { assume {:wait} g; atomic { assume {:wait} rw == 0; rw := -1; } rw := 0; }";
+    assert_eq!(
+        last_wait(readers)["causes"],
+        json!([{ "place": "rw", "lock": true, "thread": "stays", "line": 2 }])
+    );
+}
+
+#[test]
+fn a_step_with_several_waits_is_shown_whole() {
+    let text = "var a, b: bool; procedure {:single} p() requires a && !b; { atomic { assume {:wait} a; assume {:wait} b; } }";
+    assert!(last_wait(text)["for"].as_str().unwrap().contains("{:wait} b"));
+}
+
+#[test]
+fn a_read_under_a_quantifier_is_told_of_the_thread_that_makes_it() {
+    let text = "var a: [int]int; var {:initially 0} n: int;
+        procedure {:template} p() { var i: int; atomic { i := n; n := n + 1; } assume (forall k: int :: k < i ==> a[k] == 0); }
+        procedure {:single} q() { a[0] := 1; }";
+    let found = report(&["--check", "races"], text);
+    let second = &found["run"].as_array().unwrap().last().unwrap()["thread"];
+    assert_eq!(&found["race"]["accesses"][0]["thread"], second, "{found}");
+}
+
+#[test]
+fn what_a_synchronous_statement_may_read_is_no_certain_race() {
+    let text = "var a: [int]int;
+        procedure {:template} p() { var v: int; for j != i: v@j := a[0]; }
+        procedure {:single} q() { a[1] := 1; }";
+    assert_eq!(verdict("races", text), "unknown");
+}

@@ -127,10 +127,14 @@ impl Execution<'_, '_> {
             self.accesses.extend(Some(access).filter(|access| !access.condition.is_false()));
         }
         if let Some(inner) = draft.wait {
-            let wait = self.wait.get_or_insert(Wait { is_stopped: Term::bool(false), ..inner });
+            let never = Term::bool(false);
+            let wait = self.wait.get_or_insert(Wait { is_stopped: never, is_spurious: never, ..inner });
             wait.is_stopped = wait.is_stopped | (is_reached & inner.is_stopped.substitute(&path.values));
-            if inner.kind == WaitKind::Spurious {
-                wait.kind = WaitKind::Spurious;
+            wait.is_spurious =
+                wait.is_spurious | (path.condition & inner.is_spurious.substitute(&path.values));
+            if inner.kind == WaitKind::Condition && wait.span != inner.span {
+                wait.span = if wait.kind == WaitKind::Condition { self.span } else { inner.span };
+                wait.kind = WaitKind::Condition;
             }
         }
     }

@@ -54,14 +54,16 @@ impl<'a> Body<'a> {
             let draft = &mut self.drafts[draft.0];
             let is_stopped =
                 if kind == WaitKind::Condition { !draft.action.guard } else { Term::bool(false) };
-            draft.wait = Some(Wait { kind, span, is_stopped });
+            let is_spurious = Term::bool(kind == WaitKind::Spurious || draft.wait.is_some());
+            draft.wait = Some(Wait { kind, span, is_stopped, is_spurious });
         }
     }
 
     /// Notes the wait of `draft`, if `stmt` is an `assume` that says it is one.
     pub(crate) fn add_stated_wait(&mut self, draft: DraftId, stmt: &Stmt) {
         let StmtKind::Assume(attributes, condition) = &stmt.kind else { return };
-        for (name, kind) in [("wait", WaitKind::Condition), ("spurious", WaitKind::Spurious)] {
+        // One that says both is a wait, and stays spurious.
+        for (name, kind) in [("spurious", WaitKind::Spurious), ("wait", WaitKind::Condition)] {
             if has(attributes, name) {
                 self.add_wait(draft, kind, condition.span);
             }

@@ -97,17 +97,17 @@ impl Builder<'_> {
         let mut is_stopped = Vec::new();
         for &step in location.steps.iter().filter(|&&step| Some(step) != finish) {
             let guard = lowered.thread[step].action.guard;
-            match lowered.outline.waits[step.0] {
-                Some(Wait { kind: WaitKind::Spurious, .. }) => continue,
+            let wait = lowered.outline.waits[step.0];
+            match wait {
                 Some(Wait { kind: WaitKind::Condition, is_stopped: stopped, .. }) => is_stopped.push(stopped),
                 Some(Wait { kind: WaitKind::Join, span, .. }) => {
                     let join = lowered.joins.get(&step).ok_or_else(|| internal(span, "a join has no id"))?;
                     is_stopped.push(Term::bool(true));
                     can_run.push(self.can_join_a_queue(id, join, span)?);
                 }
-                None => {}
+                Some(Wait { kind: WaitKind::Spurious, .. }) | None => {}
             }
-            can_run.push(guard);
+            can_run.push(guard & !Term::any(wait.map(|wait| wait.is_spurious)));
         }
         let waits = match Term::any(is_stopped) {
             never if never.is_false() => never,

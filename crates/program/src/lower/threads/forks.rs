@@ -22,7 +22,7 @@ use crate::lower::errors::{MAX_THREADS, Result};
 use crate::lower::expressions::Facts;
 use crate::lower::file::{ATOMIC_PREFIX, Roots};
 use crate::outline::Item;
-use crate::{Action, StepId, ThreadId, ThreadKind};
+use crate::{Action, SharedAccess, StepId, ThreadId, ThreadKind};
 
 /// All threads, and what their lowering has added.
 pub(crate) struct Threads {
@@ -213,6 +213,7 @@ impl<'a> Spawner<'_, 'a> {
             return None;
         }
         let mut observed: Vec<Term> = parent.outputs.iter().map(|output| output.term()).collect();
+        observed.extend(parent.drafts.iter().flat_map(|draft| &draft.accesses).flat_map(SharedAccess::terms));
         for other in &parent.forks {
             observed.extend(&other.args);
             if self.id_sorts_if_joined(other).is_some() {
@@ -295,8 +296,12 @@ impl<'a> Spawner<'_, 'a> {
         for Unfinished { body, .. } in &mut self.threads {
             for join in &body.joins {
                 let options = self.mailboxes.iter().filter_map(|mailbox| mailbox.collect(join));
-                body.drafts[join.step.0].action =
-                    options.reduce(either).unwrap_or_else(|| Action::assume(Term::bool(false)));
+                let draft = &mut body.drafts[join.step.0];
+                draft.action = options.reduce(either).unwrap_or_else(|| Action::assume(Term::bool(false)));
+                // It gets to its results only once there is such a thread.
+                for access in draft.accesses.iter_mut().filter(|access| access.is_write) {
+                    access.condition = access.condition & draft.action.guard;
+                }
             }
         }
     }

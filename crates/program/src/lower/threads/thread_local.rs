@@ -65,6 +65,7 @@ impl Body<'_> {
             }
             if let Some(wait) = &mut draft.wait {
                 wait.is_stopped = wait.is_stopped.rename(own);
+                wait.is_spurious = wait.is_spurious.rename(own);
             }
         }
         let mut checked = Vec::from_iter(self.postconditions.iter().map(|clause| clause.condition));
