@@ -38,7 +38,7 @@ def plain(n: int) -> str:
 def nested(n: int) -> str:
     k = n % (LOCKS - 1)
     inner = f"{take(k + 1)} y{k + 1} := y{k + 1} - 1; {give(k + 1)}"
-    return f"while (*) {{ {take(k)} x{k} := x{k} + {n}; if (*) {{ {inner} }} {give(k)} }}"
+    return f"havoc a; while (*) {{ {take(k)} x{k} := x{k} + {n}; if (*) {{ {inner} }} {give(k)} }}"
 
 
 def cells(n: int) -> str:
@@ -73,7 +73,8 @@ def main() -> None:
         for shape in SHAPES:
             for accesses in (2_000, 20_000):
                 path.write_text(program(shape, accesses))
-                results = [run([sleepify, "verify", str(path), "--check", "races,deadlocks"]) for _ in range(3)]
+                command = [sleepify, "verify", str(path), "--check", "races,deadlocks"]
+                results = [run(command) for _ in range(3)]
                 if any(result.code != 0 for result in results):
                     raise SystemExit(f"sleepify does not prove {shape} with {accesses} accesses")
                 milliseconds = 1000 * statistics.median(result.seconds for result in results)
