@@ -60,9 +60,15 @@ pub(super) struct Movers<'a> {
     known: BTreeMap<(Var, Access), Motion>,
 }
 
-/// The variables that are locks.
+/// The locks that some step releases. A flag that is only ever taken, as that of a fork is, makes no section.
 pub(super) fn locks(program: &Program, separation: &Separation) -> Vec<Var> {
-    program.globals.iter().copied().filter(|&var| separation.is_lock(var)).collect()
+    let mut released = BTreeSet::new();
+    for id in program.thread_ids() {
+        let operations = program[id].step_ids().flat_map(|step| separation.lock_operations(id, step));
+        let releases = operations.filter(|operation| operation.direction == Direction::Release);
+        released.extend(releases.map(|operation| operation.lock.var));
+    }
+    Vec::from_iter(released)
 }
 
 fn touched(action: &Action) -> impl Iterator<Item = Var> {

@@ -161,6 +161,15 @@ fn a_lock_that_is_never_seen_held_vanishes() {
 }
 
 #[test]
+fn the_flags_of_a_fork_make_no_critical_section() {
+    let source = program(
+        "var x: int; procedure w() { x := x + 1; x := x + 1; }
+        procedure main() { x := 0; fork 1 w(); join 1; assert x == 2; }",
+    );
+    assert!(!Shrunk::new(&source).has_transactions());
+}
+
+#[test]
 fn an_invariant_keeps_only_the_locations_where_it_can_fail() {
     let source = program(
         "var x: int; procedure t() { var k: int; x := 0; k := 1; k := k + 1; here: x := k; k := 0; x := 1; }
