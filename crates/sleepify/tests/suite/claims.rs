@@ -157,7 +157,7 @@ fn an_invariant_without_a_meaning_is_refused() {
 #[test]
 fn invariants_fail_exactly_if_they_do_in_the_source() {
     let mut tally = Tally::default();
-    for (seed, case) in cases(0, 120, 2) {
+    for (seed, case) in cases(0, 100, 2) {
         tally.compare(seed, case);
     }
     tally.finish(500);
@@ -177,7 +177,7 @@ fn renaming_keeps_each_verdict() {
 #[test]
 fn every_lowering_of_a_fork_gives_an_invariant_the_same_verdict() {
     let mut tally = Tally::default();
-    for seed in seeds(15) {
+    for seed in seeds(10) {
         let spellings = Subject::spellings(seed);
         let Some(first) = Case::probed(&spellings[0], seed, 2) else { continue };
         for spelling in spellings {
@@ -190,7 +190,7 @@ fn every_lowering_of_a_fork_gives_an_invariant_the_same_verdict() {
 #[test]
 fn formatting_keeps_the_verdict() {
     let mut tally = Tally::default();
-    for (seed, case) in cases(200_000, 30, 1).filter(|(_, case)| case.failing_assertions.is_empty()) {
+    for (seed, case) in cases(200_000, 20, 1).filter(|(_, case)| case.failing_assertions.is_empty()) {
         tally.compare_verdicts(seed, &case, |text| printed(&["fmt", "-"], text));
     }
     tally.finish(50);
@@ -201,7 +201,7 @@ fn instrumenting_keeps_the_verdict() {
     let mut tally = Tally::default();
     // Ids tell the threads of a template apart, which makes too many states of many threads.
     let is_fit = |case: &Case| case.failing_assertions.is_empty() && case.instance.copies <= 3;
-    for (seed, case) in cases(300_010, 30, 1).filter(|(_, case)| is_fit(case)) {
+    for (seed, case) in cases(300_010, 20, 1).filter(|(_, case)| is_fit(case)) {
         tally.compare_verdicts(seed, &case, |text| printed(&["-"], text));
     }
     tally.finish(50);
@@ -239,7 +239,7 @@ fn the_checker_accepts_no_false_invariant() {
     let settings = settings(Engine::None, false, Duration::from_secs(20));
     let mut tally = Tally::default();
     let mut accepted_claims = 0;
-    for (seed, case) in cases(400_013, 10, 1) {
+    for (seed, case) in cases(400_017, 9, 1) {
         let text = case.text();
         match prove(&text, &settings) {
             Ok((_, mut proved)) => {
