@@ -15,9 +15,10 @@ use super::{Settings, Verdict, verify};
 /// The explorer's steps for showing that assertions are reached, in portions.
 const PORTIONS: usize = 20;
 const PORTION: usize = 200;
-/// The time for one assertion that it does not reach, and for all.
-const FOR_EACH: Duration = Duration::from_millis(500);
-const FOR_ALL: Duration = Duration::from_secs(2);
+/// The assertions that it does not reach get this part of the time limit, within these bounds. Each gets a quarter of it.
+const PART_OF_THE_TIME: u32 = 30;
+const MIN_TIME: Duration = Duration::from_secs(2);
+const MAX_TIME: Duration = Duration::from_secs(20);
 
 fn spans_at(thread: &Thread, at: LocationId) -> impl Iterator<Item = Span> {
     thread[at].assertions.iter().map(|assertion| assertion.span)
@@ -63,7 +64,8 @@ pub fn unreachable_assertions(
         program.threads.iter().flat_map(Thread::assertions).map(|assertion| assertion.span).collect();
     let (mut doubtful, mut unreachable): (BTreeSet<Span>, BTreeSet<Span>) =
         written.difference(&meant_to_be).partition(|span| placed.contains(span));
-    let end = settings.deadline().min(Instant::now() + FOR_ALL);
+    let for_all = MIN_TIME.max(settings.timeout / PART_OF_THE_TIME).min(MAX_TIME);
+    let end = settings.deadline().min(Instant::now() + for_all);
     if !doubtful.is_empty() {
         remove_reached(
             &mut doubtful,
@@ -80,7 +82,7 @@ pub fn unreachable_assertions(
             assertion.condition = Term::bool(false);
         }
         (brief.timeout, brief.diagnose) =
-            (FOR_EACH.min(end.saturating_duration_since(Instant::now())), false);
+            ((for_all / 4).min(end.saturating_duration_since(Instant::now())), false);
         if matches!(verify(&changed, &brief, z3, &mut |_| {}), Ok(Verdict::Safe(_))) {
             unreachable.insert(span);
         }

@@ -209,7 +209,7 @@ fn each_annotated_fixture_is_checked_without_a_search() {
 fn an_assertion_that_no_run_reaches_gets_a_warning() {
     let warns = |body: &str| {
         let output = piped(
-            &["verify", "-"],
+            &["verify", "-", "--timeout", "600"],
             format!("var x: int; procedure t() requires x == 0; {{ var k: int; {body} }}"),
         );
         assert_eq!(output.code, Some(0), "{body}: {output:?}");
