@@ -16,7 +16,8 @@ use crate::args::Threads;
 use crate::failure::Result;
 use crate::hints;
 use crate::input::Input;
-use crate::properties::{Property, Proved, Question, Support, lowering_for};
+use crate::properties::{Proved, Question, Support};
+use crate::property::{Property, lowering_for};
 
 const WIDTH: usize = 110;
 const FIRST_TURN: Duration = Duration::from_secs(4);

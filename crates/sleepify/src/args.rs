@@ -9,7 +9,7 @@ use sleepify_program::{Dialect, Roles};
 use sleepify_rewrite::{Commutativity, Options, Order};
 use sleepify_smt::HornSolver;
 
-use crate::properties;
+use crate::property;
 
 const MIN_MEGABYTES: f64 = 100.0;
 
@@ -158,7 +158,7 @@ pub struct Instrument {
     pub emit: Format,
     /// The properties to write: races and deadlocks become invariants [default: assertions]
     #[arg(long, value_enum, value_name = "LIST", value_delimiter = ',')]
-    pub check: Vec<properties::Check>,
+    pub check: Vec<property::Check>,
     #[command(flatten)]
     pub reduce: Reduce,
     #[command(flatten)]
@@ -239,7 +239,7 @@ pub struct Verify {
     pub files: Vec<PathBuf>,
     /// What to check, with commas between [default: assertions]
     #[arg(long, value_enum, value_name = "LIST", value_delimiter = ',')]
-    pub check: Vec<properties::Check>,
+    pub check: Vec<property::Check>,
     /// Seconds for each file
     #[arg(long, value_name = "S", default_value = "60", value_parser = seconds)]
     pub timeout: Duration,

@@ -16,6 +16,7 @@ mod output;
 mod overwrite;
 mod progress;
 mod properties;
+mod property;
 mod quote;
 mod report;
 mod restart;

@@ -7,7 +7,7 @@ use sleepify_program::{Program, ThreadKind};
 
 use crate::failure::{Exit, Failure};
 use crate::finding::Finding;
-use crate::properties::Property;
+use crate::property::Property;
 
 pub struct Report {
     pub program: Program,

@@ -9,7 +9,8 @@ use sleepify_parser::Source;
 use sleepify_program::{Lemma, Program, StepKind};
 use sleepify_rewrite::SourceNames;
 
-use crate::properties::{Deadlock, Property, Question, RaceWitness};
+use crate::properties::{Deadlock, Question, RaceWitness};
+use crate::property::Property;
 use crate::teller::{Teller, Values};
 
 /// One line of the table.

@@ -6,7 +6,8 @@ use sleepify_smt::Z3;
 use crate::args::{CertificateFormat, Verify};
 use crate::failure::{Failure, Result};
 use crate::input::{Input, display_name};
-use crate::properties::{Joint, Property, Proved, Question};
+use crate::properties::{Joint, Proved, Question};
+use crate::property::Property;
 use crate::{console, output};
 
 const TRUSTED_PRODUCT: &str = "

@@ -11,7 +11,8 @@ use crate::args::{Format, Instrument};
 use crate::failure::{Failure, Result};
 use crate::input::Input;
 use crate::migrate::{in_todays_meaning, warn_of_a_saved_proof};
-use crate::properties::{Joint, Property, warn_of_a_reduction};
+use crate::properties::{Joint, warn_of_a_reduction};
+use crate::property::Property;
 use crate::{console, output, overwrite};
 
 pub fn run(args: &Instrument) -> Result<()> {

@@ -9,7 +9,8 @@ use crate::annotate::{Annotator, Form, declarations, is_of_a_reduction};
 use crate::args::Verify;
 use crate::failure::{Failure, Result};
 use crate::input::{Input, display_name};
-use crate::properties::{Property, Proved};
+use crate::properties::Proved;
+use crate::property::Property;
 use crate::{console, output, overwrite};
 
 /// Fails if the flags ask for proofs that cannot all be written.

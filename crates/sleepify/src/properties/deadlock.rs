@@ -7,8 +7,8 @@ use sleepify_parser::Source;
 use sleepify_program::{LocationId, Move, SharedAccess, StepId, Wait, WaitKind};
 use sleepify_sync::{Direction, Separation};
 
-use super::Question;
 use super::final_state::FinalState;
+use super::question::Question;
 use crate::teller::Teller;
 
 /// A variable or cell that a thread waits on, and a step that has taken it or last changed it.

@@ -3,10 +3,11 @@
 use sleepify_program::Program;
 use sleepify_program::outline::Outline;
 
-use super::{Property, Question, Support, lowering_for};
+use super::question::{Question, Support};
 use crate::args::Threads;
 use crate::failure::Result;
 use crate::input::Input;
+use crate::property::{Property, lowering_for};
 
 /// Questions that share one lowering of the file.
 pub struct Joint {

@@ -8,7 +8,7 @@ use sleepify_program::outline::Outline;
 use sleepify_program::{Invariant, Program, StepId};
 use sleepify_sync::{Race, Separation, open_races, open_waits};
 
-use super::Property;
+use crate::property::Property;
 
 /// Claims that are proved together.
 pub struct Part {
@@ -84,7 +84,7 @@ fn parts_for(races: &[Race], source: &Source) -> Vec<Part> {
 }
 
 impl Question {
-    /// `program` has to be [lowered for](super::lowering_for) `property`.
+    /// `program` has to be [lowered for](crate::property::lowering_for) `property`.
     pub fn new(property: Property, program: Program, outline: Outline, source: &Source) -> Self {
         let mut question = Self {
             property,

@@ -6,9 +6,8 @@ use sleepify_logic::{Term, is_valid};
 use sleepify_parser::{Source, Span};
 use sleepify_sync::{Accesses, Race};
 
-use super::Question;
 use super::final_state::FinalState;
-use super::question::span_of;
+use super::question::{Question, span_of};
 use crate::quote::labelled_line;
 use crate::teller::Teller;
 

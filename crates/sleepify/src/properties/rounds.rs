@@ -10,10 +10,18 @@ use sleepify_parser::Diagnostic;
 use sleepify_program::Program;
 use sleepify_smt::{Error, Z3};
 
-use super::{Property, Question, Support};
+use super::question::{Question, Support};
+use crate::property::Property;
 
 const FIRST_SLICE: Duration = Duration::from_millis(400);
 const GROWTH: u32 = 5;
+
+/// A property that holds, with a proof for each of its parts.
+#[derive(Clone, Copy)]
+pub struct Proved<'a> {
+    pub question: &'a Question,
+    pub proofs: &'a [Proof],
+}
 
 /// What is known of one part.
 pub enum Outcome {
