@@ -11,6 +11,8 @@ pub struct Names {
     used: BTreeMap<String, usize>,
     /// The names of threads that a type has too.
     also_types: BTreeSet<String>,
+    /// The names of the file's globals and constants, used or not.
+    globals: BTreeSet<String>,
 }
 
 /// A leading backslash would not be part of a new name once that is read back.
@@ -22,6 +24,14 @@ impl Names {
     /// Marks `name` as used.
     pub fn reserve(&mut self, name: &str) {
         self.used.entry(name.to_owned()).or_insert(0);
+    }
+
+    pub(crate) fn note_global(&mut self, name: &str) {
+        self.globals.insert(name.to_owned());
+    }
+
+    pub(crate) fn globals(&self) -> impl Iterator<Item = &str> {
+        self.globals.iter().map(String::as_str)
     }
 
     pub(crate) fn note_also_a_type(&mut self, thread: &str) {

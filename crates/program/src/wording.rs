@@ -93,6 +93,10 @@ impl<'a> Wording<'a> {
         for var in self.program.shared() {
             supply.reserve(var.name());
         }
+        // An unused global would count as used once a bound variable has its name.
+        for name in self.program.names.globals() {
+            supply.reserve(name);
+        }
         for thread in &self.program.threads {
             supply.reserve(&thread.name);
         }

@@ -69,12 +69,14 @@ impl Evidence {
         let mut statements = Vec::new();
         let mut ultimate = false;
         let mut microsoft = false;
+        let mut has_assignment = false;
         for decl in file.decls.iter().filter(|decl| !void.contains(&decl.span)) {
             walk(decl, &mut |part| {
                 ultimate |= owner(part) == Some(Dialect::Ultimate);
                 microsoft |= owner(part) == Some(Dialect::Microsoft);
                 match part {
                     Part::Attribute(attribute) if attribute.name == "dialect" => statements.push(attribute),
+                    Part::Stmt(stmt) => has_assignment |= matches!(stmt.kind, StmtKind::Assign(..)),
                     Part::Expr(expr) => {
                         evidence.has_slash |= matches!(expr.kind, ExprKind::Binary(BinOp::Slash, ..))
                     }
@@ -95,14 +97,15 @@ impl Evidence {
             }
             evidence.stated = named;
         }
-        // A template has `atomic` whatever it was made from. It states its dialect if that was known.
+        // A template has `atomic` whatever it was made from, unless it assigns nothing. It states its dialect if that was known.
         let has_id = |decl: &Decl| {
             let mut found = false;
             walk(decl, &mut |part| found |= matches!(part, Part::Attribute(one) if one.name == "thread_id"));
             found
         };
-        let is_template =
-            ultimate && file.declarations().into_iter().any(is_instrumented) && file.decls.iter().any(has_id);
+        let is_template = (ultimate || !has_assignment)
+            && file.declarations().into_iter().any(is_instrumented)
+            && file.decls.iter().any(has_id);
         if ultimate != microsoft && !is_template {
             evidence.suggested = Some(if ultimate { Dialect::Ultimate } else { Dialect::Microsoft });
         }

@@ -217,8 +217,10 @@ impl InForce {
 
 fn reserve_names(decl: &Decl, names: &mut Names) {
     for symbol in declares(decl) {
-        if let Symbol::Type(name) | Symbol::Function(name) | Symbol::Procedure(name) = symbol {
-            names.reserve(name);
+        match symbol {
+            Symbol::Type(name) | Symbol::Function(name) | Symbol::Procedure(name) => names.reserve(name),
+            Symbol::Value(name) => names.note_global(name),
+            Symbol::Uniqueness | Symbol::DivisionByZero => {}
         }
     }
     walk(decl, &mut |part| {
