@@ -54,8 +54,12 @@ fn the_dialect_flag_decides_and_the_template_remembers_it() {
 
 #[test]
 fn a_mistake_in_an_unused_declaration_is_still_reported() {
-    let output = piped(&["check", "-"], "axiom missing > 0; function f(): int { true } procedure t() { }");
-    assert!(output.code == Some(2) && output.stderr.contains("type mismatch"), "{output:?}");
+    let mistakes =
+        [("axiom missing > 0;", "unknown variable"), ("function f(): int { true }", "type mismatch")];
+    for (declaration, message) in mistakes {
+        let output = piped(&["check", "-"], format!("{declaration} procedure t() {{ }}"));
+        assert!(output.code == Some(2) && output.stderr.contains(message), "{output:?}");
+    }
 }
 
 #[test]
