@@ -9,7 +9,7 @@ use sleepify_program::{Roles, lower};
 
 use crate::support::cases::{Case, Claim, line_of, lowered_failures};
 use crate::support::generate::{Instance, Subject, renamed};
-use crate::support::{piped, seeds, z3};
+use crate::support::{piped, roomy_settings, seeds, z3};
 
 /// Random cases, each with its seed. Each test starts at another one, which also decides how threads are forked.
 fn cases(first: u64, count: u64, probes: u64) -> impl Iterator<Item = (u64, Case)> {
@@ -225,7 +225,7 @@ fn prove(text: &str, settings: &Settings) -> Result<(Verdict, BTreeSet<usize>), 
 }
 
 fn settings(engine: Engine, refute: bool, timeout: Duration) -> Settings {
-    let mut settings = Settings::default();
+    let mut settings = roomy_settings();
     settings.engine = Some(engine);
     settings.sleep = Some(Sleep::Unreduced);
     settings.refute = refute;

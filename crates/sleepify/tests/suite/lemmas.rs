@@ -6,7 +6,9 @@ use sleepify_chc::{BugFinder, Engine, Event, Settings, Shrunk, Sleep, Verdict, v
 use sleepify_program::Program;
 use sleepify_smt::Budget;
 
-use crate::support::{algorithms, fixtures, have, is_safe, program, read, run_tool, seeds, sleepify, z3};
+use crate::support::{
+    algorithms, fixtures, have, is_safe, program, read, roomy_settings, run_tool, seeds, sleepify, z3,
+};
 
 /// Safe, but their lists need lemmas that the search does not find.
 const OPEN: [&str; 2] = ["mcs-lock.bpl", "treiber-stack.bpl"];
@@ -32,7 +34,7 @@ fn fails(program: &Program) -> bool {
 }
 
 fn without_bug_finders(engine: Engine, time: Duration) -> Settings {
-    let mut settings = Settings::default();
+    let mut settings = roomy_settings();
     (settings.engine, settings.sleep, settings.refute, settings.timeout) =
         (Some(engine), Some(Sleep::Unreduced), false, time);
     settings

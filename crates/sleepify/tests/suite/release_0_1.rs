@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::support::{fixtures, is_safe, read, sleepify};
+use crate::support::{fixtures, is_safe, read, roomy_settings, sleepify};
 
 /// Every name that the libraries exported.
 #[expect(unused_imports, reason = "that they resolve is the test")]
@@ -87,7 +87,7 @@ fn a_client_of_the_libraries_still_compiles_and_runs() {
     assert!(sleepify_program::replay(&program, &run).is_none());
 
     let (z3, mut provers) = (Z3::find().unwrap(), 0);
-    let verdict = sleepify_chc::verify(&program, &Settings::default(), &z3, &mut |event| {
+    let verdict = sleepify_chc::verify(&program, &roomy_settings(), &z3, &mut |event| {
         if let Event::Ended(attempt, _, _) = event {
             provers += match attempt {
                 Attempt::Prove(_) => 1,

@@ -3,14 +3,14 @@
 use std::io::Write;
 use std::process::Command;
 
-use sleepify_chc::{Event, Settings, Verdict, verify};
+use sleepify_chc::{Event, Verdict, verify};
 
-use crate::support::{Output, finish, on_path, program, read, root, z3};
+use crate::support::{Output, finish, on_path, program, read, roomy_settings, root, z3};
 
 #[test]
 fn no_more_attempts_run_at_once_than_there_are_cores() {
     let cores = std::thread::available_parallelism().unwrap().get();
-    let mut settings = Settings::default();
+    let mut settings = roomy_settings();
     settings.jobs = 64 * cores;
     let mut most = 0;
     let verdict = verify(&program(&read("fixtures/counter.bpl")), &settings, &z3(), &mut |event| {

@@ -3,7 +3,7 @@
 use std::collections::{BTreeSet, HashSet};
 use std::time::Duration;
 
-use sleepify_chc::{Settings, Shrunk, Verdict, verify};
+use sleepify_chc::{Shrunk, Verdict, verify};
 use sleepify_logic::{Term, Value, Var};
 use sleepify_parser::{Span, parse};
 use sleepify_program::{Program, Properties, Roles, State, ThreadId, lower_for, slot_of};
@@ -11,7 +11,7 @@ use sleepify_rewrite::Transactions;
 
 use crate::support::explore::{Explorer, without_quantifiers};
 use crate::support::locking::sections;
-use crate::support::{piped, program, read, seeds, sleepify, stdout, z3};
+use crate::support::{piped, program, read, roomy_settings, seeds, sleepify, stdout, z3};
 
 const PROGRAMS: u64 = 300;
 const QUEUE: &str = "fixtures/sections/condvar-queue.bpl";
@@ -118,7 +118,7 @@ fn merging_that_overlooks_an_invariant_or_a_standstill_is_caught() {
 }
 
 fn verdict(source: &Program) -> Verdict {
-    let mut settings = Settings::default();
+    let mut settings = roomy_settings();
     settings.lemmas = true;
     settings.timeout = Duration::from_secs(30);
     verify(source, &settings, &z3(), &mut |_| {}).unwrap()

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use serde_json::Value as Json;
-use sleepify_chc::{BugFinder, Engine, Proof, Settings, Shrunk, Sleep, Verdict, verify};
+use sleepify_chc::{BugFinder, Engine, Proof, Shrunk, Sleep, Verdict, verify};
 use sleepify_logic::{Value, Var};
 use sleepify_program::{Place, State, View, replay, slot_of};
 use sleepify_smt::Budget;
@@ -11,7 +11,8 @@ use sleepify_smt::Budget;
 use crate::support::explore::{Explorer, finds_failure};
 use crate::support::generate::{self, EVERYTHING};
 use crate::support::{
-    NOTIONS, fixtures, is_safe, labelled, orders, piped, program, read, seeds, sleepify, stdout, z3,
+    NOTIONS, fixtures, is_safe, labelled, orders, piped, program, read, roomy_settings, seeds, sleepify,
+    stdout, z3,
 };
 
 fn json(output: &str) -> Vec<Json> {
@@ -152,7 +153,7 @@ fn no_engine_proves_a_failing_program() {
     for seed in seeds(60) {
         let text = if seed % 6 == 5 { generate::forks(seed) } else { generate::templates(seed, EVERYTHING) };
         let (lowered, mut settings, mut rng) =
-            (program(&text), Settings::default(), fastrand::Rng::with_seed(seed));
+            (program(&text), roomy_settings(), fastrand::Rng::with_seed(seed));
         (settings.refute, settings.jobs, settings.timeout) = (false, 1, Duration::from_millis(1000));
         settings.engine = rng.choice([Engine::Grow, Engine::Horn]);
         settings.sleep = rng.choice([Sleep::Unreduced, Sleep::Symbolic, Sleep::Explicit]);
@@ -173,7 +174,7 @@ fn no_engine_proves_a_failing_program() {
 #[test]
 fn invariants_over_cells_and_counters_describe_real_states() {
     for (name, width) in [("work-queue", 2), ("semaphore", 1)] {
-        let (text, mut settings) = (read(&format!("fixtures/programs/{name}.bpl")), Settings::default());
+        let (text, mut settings) = (read(&format!("fixtures/programs/{name}.bpl")), roomy_settings());
         (settings.engine, settings.sleep, settings.width, settings.timeout) =
             (Some(Engine::Grow), Some(Sleep::Unreduced), Some(width), Duration::from_secs(300));
         let Verdict::Safe(proof) = verify(&program(&text), &settings, &z3(), &mut |_| {}).unwrap() else {

@@ -13,6 +13,7 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
+use sleepify_chc::Settings;
 use sleepify_parser::{Source, parse};
 use sleepify_program::{Program, Roles, lower};
 use sleepify_rewrite::{Commutativity, Options, Order, ReadBack, Reduction, Transactions, checked_template};
@@ -107,6 +108,14 @@ pub const NOTIONS: [Commutativity; 3] =
 /// How many random programs to try. `SLEEPIFY_TEST_SCALE` multiplies it.
 pub fn seeds(count: u64) -> std::ops::Range<u64> {
     0..count * std::env::var("SLEEPIFY_TEST_SCALE").map_or(1, |scale| scale.parse().unwrap())
+}
+
+/// The default settings, for a search in this process. Its memory counts against the limit, and holds the terms of
+/// all tests so far.
+pub fn roomy_settings() -> Settings {
+    let mut settings = Settings::default();
+    settings.memory = 16 << 30;
+    settings
 }
 
 pub fn z3() -> Z3 {
