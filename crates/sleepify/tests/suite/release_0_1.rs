@@ -87,7 +87,8 @@ fn a_client_of_the_libraries_still_compiles_and_runs() {
     assert!(sleepify_program::replay(&program, &run).is_none());
 
     let (z3, mut provers) = (Z3::find().unwrap(), 0);
-    let verdict = sleepify_chc::verify(&program, &roomy_settings(), &z3, &mut |event| {
+    let settings: Settings = roomy_settings();
+    let verdict = sleepify_chc::verify(&program, &settings, &z3, &mut |event| {
         if let Event::Ended(attempt, _, _) = event {
             provers += match attempt {
                 Attempt::Prove(_) => 1,
