@@ -38,11 +38,11 @@ pub enum Reason {
     Timeout,
     /// The solver could not decide the queries, or its invariant did not pass the checker.
     Inconclusive(String),
-    /// With [`Engine::None`]: the assertions and invariants are not inductive together.
+    /// With [`Engine::None`](super::Engine::None): the assertions and invariants are not inductive together.
     NotInductive,
 }
 
-/// The result of [`verify`].
+/// The result of [`verify`](crate::verify).
 #[derive(Debug)]
 pub enum Verdict {
     /// No assertion fails, for any number of threads.
@@ -55,7 +55,7 @@ pub enum Verdict {
     Failed(Error),
 }
 
-/// Progress of [`verify`].
+/// Progress of [`verify`](crate::verify).
 #[derive(Debug)]
 #[non_exhaustive]
 pub enum Event<'a> {
