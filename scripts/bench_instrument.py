@@ -58,7 +58,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         path = Path(scratch) / "generated.bpl"
         for name, statement in SHAPES.items():
-            for steps in (100, 1000):
+            for steps in (100, 500, 1000):
                 path.write_text(template(statement, steps))
                 report(sleepify, f"{name}, {steps} steps", path, repeats=3)
 
