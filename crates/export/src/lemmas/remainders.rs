@@ -6,7 +6,7 @@
 
 use std::collections::BTreeSet;
 
-use sleepify_logic::{Linear, Name, Op, Sort, Term};
+use sleepify_logic::{Linear, Name, Op, Sort, Substitution, Term};
 use sleepify_program::{Lemma, Program, Vocabulary};
 
 use crate::dialect::Writer;
@@ -88,9 +88,19 @@ pub(super) fn replace_in(program: &mut Program) {
     }
 }
 
+/// The variables that an axiom or an initial condition equates with a literal.
+fn first_literals(program: &Program) -> Substitution {
+    let facts = Term::all(program.axioms.iter().copied()) & program.precondition();
+    let pair = |fact: Term| match (fact.op(), fact.args()) {
+        (Op::Eq, &[left, right]) if right.is_literal() => Some((left.as_var()?.own(), right)),
+        _ => None,
+    };
+    facts.conjuncts().into_iter().filter_map(pair).collect()
+}
+
 /// What the function has to be declared for.
 pub(super) struct Remainders {
-    /// The constants that a step makes of a modulus. For these, `mod` is linear.
+    /// The constants that the start or a step makes of a modulus. For these, `mod` is linear.
     constants: BTreeSet<Term>,
 }
 
@@ -114,6 +124,8 @@ impl Remainders {
         for step in program.steps() {
             constants.extend(moduli.iter().map(|modulus| modulus.substitute(&step.action.updates)));
         }
+        let at_the_start = first_literals(program);
+        constants.extend(moduli.iter().map(|modulus| modulus.substitute(&at_the_start)));
         constants.retain(|modulus| modulus.is_literal());
         (!moduli.is_empty()).then_some(Self { constants })
     }

@@ -99,9 +99,13 @@ fn nonlinear_clauses_get_a_warning() {
 
 #[test]
 fn boogie_accepts_each_certificate_with_the_command_that_it_names() {
-    for name in
-        ["maps-compared", "names-that-boogie-reserves", "bit-vectors-and-integers", "one-thread-no-loop"]
-    {
+    for name in [
+        "maps-compared",
+        "names-that-boogie-reserves",
+        "bit-vectors-and-integers",
+        "one-thread-no-loop",
+        "certificate-with-an-exact-remainder",
+    ] {
         let file = tempfile::NamedTempFile::new().unwrap();
         let path = format!("fixtures/faults/{name}.bpl");
         let output = sleepify(&["verify", &path, "--certificate", file.path().to_str().unwrap()]);
