@@ -11,7 +11,7 @@ use sleepify_program::{
 use sleepify_rewrite::Reduction;
 
 use crate::array_theory::{instruction, needs_array_theory};
-use crate::dialect::{Dialect, Writer};
+use crate::dialect::{Dialect, Writer, respelled};
 use crate::invariant::Subject;
 use crate::lines::{Lines, commas};
 use crate::model::{Model, is_at};
@@ -50,27 +50,13 @@ struct Proof<'a> {
 }
 
 /// Spells every variable as a parameter of the invariant's function.
-struct Formals<'a>(&'a Writer<'a>);
-
-impl Vocabulary for Formals<'_> {
-    fn var(&self, var: Var) -> String {
-        let name = self.0.spelling.var(var);
+fn as_formals(writer: &Writer) -> impl Vocabulary {
+    respelled(writer, |var| {
+        let name = writer.spelling.var(var);
         slot_of(var).map_or(name.clone(), |slot| {
-            self.0.spelling.keyed(&format!("{name} in {slot}"), &format!("{name}#{slot}"))
+            writer.spelling.keyed(&format!("{name} in {slot}"), &format!("{name}#{slot}"))
         })
-    }
-
-    fn function(&self, application: Term) -> String {
-        self.0.function(application)
-    }
-
-    fn sort(&self, name: &str) -> String {
-        self.0.sort(name)
-    }
-
-    fn slash_division(&self) -> bool {
-        false
-    }
+    })
 }
 
 impl Proof<'_> {
@@ -89,7 +75,9 @@ impl Proof<'_> {
     }
 
     fn declarations(&self, out: &mut Lines, cases: &[Term]) {
-        let (writer, formals, t) = (self.writer, Formals(self.writer), self.writer.slot(0));
+        let writer = self.writer;
+        let formals = as_formals(writer);
+        let t = writer.slot(0);
         // Inlined, its cases are split by the prover's SAT core and not by quantifier instantiation.
         out.line("// The Ashcroft invariant, one line for each view.");
         let declared = commas(

@@ -6,39 +6,21 @@ use sleepify_logic::{Sort, Term, Var};
 use sleepify_program::{Action, StepId, ThreadId, Vocabulary, assignments, sort_text, term_text};
 use sleepify_rewrite::{Reduction, as_other};
 
-use crate::dialect::Writer;
+use crate::dialect::{Writer, respelled};
 use crate::lines::{Lines, commas};
 
-/// Spells a variable that the steps write as its copy for one order, and the rest as parameters.
-struct Run<'a> {
-    writer: &'a Writer<'a>,
-    written: &'a BTreeSet<Var>,
-    order: &'a str,
-}
-
-impl Vocabulary for Run<'_> {
-    fn var(&self, var: Var) -> String {
-        let (name, owner) = (self.writer.spelling.var(var), if var.is_own() { "" } else { "#j" });
-        match if self.written.contains(&var) { self.order } else { "" } {
+/// Spells a variable that is `written` as its copy for one `order`, and the rest as parameters.
+fn in_order(writer: &Writer, written: &BTreeSet<Var>, order: &str) -> impl Vocabulary {
+    respelled(writer, move |var| {
+        let name = writer.spelling.var(var);
+        let owner = if var.is_own() { "" } else { "#j" };
+        match if written.contains(&var) { order } else { "" } {
             "" if owner.is_empty() => name,
-            order => self
-                .writer
-                .spelling
-                .keyed(&format!("{name} {owner} {order}"), &format!("{name}{owner}{order}")),
+            order => {
+                writer.spelling.keyed(&format!("{name} {owner} {order}"), &format!("{name}{owner}{order}"))
+            }
         }
-    }
-
-    fn function(&self, application: Term) -> String {
-        self.writer.function(application)
-    }
-
-    fn sort(&self, name: &str) -> String {
-        self.writer.sort(name)
-    }
-
-    fn slash_division(&self) -> bool {
-        false
-    }
+    })
 }
 
 pub(crate) fn write(writer: &Writer, out: &mut Lines, reduction: &Reduction) {
@@ -67,10 +49,11 @@ pub(crate) fn write(writer: &Writer, out: &mut Lines, reduction: &Reduction) {
 /// Where `condition` holds and `a; b` can run, `b; a` can run too, and ends in the same state.
 fn claim(writer: &Writer, out: &mut Lines, condition: Term, a: &Action, b: &Action) {
     let written: BTreeSet<Var> = a.updates.keys().chain(b.updates.keys()).copied().collect();
-    let [start, ab, ba] = ["", "#ij", "#ji"].map(|order| Run { writer, written: &written, order });
+    let [start, ab, ba] = ["", "#ij", "#ji"].map(|order| in_order(writer, &written, order));
     let inputs: BTreeSet<Var> =
         [condition.vars(), a.reads(), b.reads(), written.clone()].into_iter().flatten().collect();
-    let declare = |run: &Run, var: Var| format!("{}: {}", run.var(var), sort_text(var.sort(), writer));
+    let declare =
+        |run: &dyn Vocabulary, var: Var| format!("{}: {}", run.var(var), sort_text(var.sort(), writer));
     let parameters = inputs
         .iter()
         .filter(|var| !writer.model.program.constants.contains(var))

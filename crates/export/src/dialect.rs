@@ -63,6 +63,35 @@ impl Vocabulary for Writer<'_> {
     }
 }
 
+/// A writer's vocabulary, with other words for the variables.
+struct Respelled<'a, F> {
+    writer: &'a Writer<'a>,
+    spell: F,
+}
+
+impl<F: Fn(Var) -> String> Vocabulary for Respelled<'_, F> {
+    fn var(&self, var: Var) -> String {
+        (self.spell)(var)
+    }
+
+    fn function(&self, application: Term) -> String {
+        self.writer.function(application)
+    }
+
+    fn sort(&self, name: &str) -> String {
+        self.writer.sort(name)
+    }
+
+    fn slash_division(&self) -> bool {
+        self.writer.slash_division()
+    }
+}
+
+/// The vocabulary of `writer`, but that `spell` gives the text for each variable.
+pub(crate) fn respelled(writer: &Writer, spell: impl Fn(Var) -> String) -> impl Vocabulary {
+    Respelled { writer, spell }
+}
+
 impl<'a> Writer<'a> {
     pub(crate) fn new(model: &'a Model<'a>, dialect: Dialect, is_mapped: impl Fn(Var) -> bool) -> Self {
         let threads = model.templates().map(|thread| &model.program[thread]);

@@ -11,7 +11,7 @@ use sleepify_program::{StepId, ThreadId, Vocabulary, in_slot, term_text};
 
 use super::system::System;
 use super::totals::{Broadcast, Total, at_parameters, parameters_of};
-use crate::dialect::Writer;
+use crate::dialect::{Writer, respelled};
 use crate::lines::{Lines, commas};
 
 pub(super) struct Sums<'a> {
@@ -91,7 +91,7 @@ impl Sums<'_> {
         let named =
             [writer.running()].into_iter().chain(self.slots_of(total.thread).map(|slot| writer.slot(slot)));
         let is_other: String = named.map(|thread| format!(" && {witness} != {thread}")).collect();
-        let share = term_text(total.summand, &As { writer, thread: &witness });
+        let share = term_text(total.summand, &as_thread(writer, &witness));
         format!("{rest} != 0 ==> {runs}{is_other} && (if {rest} > 0 then ({share}) > 0 else ({share}) < 0)")
     }
 
@@ -117,7 +117,7 @@ impl Sums<'_> {
         let mut facts = Vec::new();
         for (&(template, location, summand), &part) in &self.system.totals.unknowns {
             let is_there = writer.model.pcs[template.0].term().equals(location.term());
-            let adds = term_text(is_there & !summand.equals(Term::int(0)), &As { writer, thread: &thread });
+            let adds = term_text(is_there & !summand.equals(Term::int(0)), &as_thread(writer, &thread));
             let runs = writer.runs(template, &thread);
             let value = writer.text(at_parameters(part));
             facts.push(
@@ -162,32 +162,11 @@ impl Sums<'_> {
     }
 }
 
-/// Spells the running thread's locals as those of another.
-struct As<'a> {
-    writer: &'a Writer<'a>,
-    thread: &'a str,
-}
-
-impl Vocabulary for As<'_> {
-    fn var(&self, var: Var) -> String {
-        match var.is_local() {
-            true if self.writer.mapped.contains(&var) => {
-                format!("{}[{}]", self.writer.spelling.var(var), self.thread)
-            }
-            true => self.thread.to_owned(),
-            false => self.writer.var(var),
-        }
-    }
-
-    fn function(&self, application: Term) -> String {
-        self.writer.function(application)
-    }
-
-    fn sort(&self, name: &str) -> String {
-        self.writer.sort(name)
-    }
-
-    fn slash_division(&self) -> bool {
-        false
-    }
+/// Spells the running thread's locals as those of `thread`.
+fn as_thread(writer: &Writer, thread: &str) -> impl Vocabulary {
+    respelled(writer, move |var| match var.is_local() {
+        true if writer.mapped.contains(&var) => format!("{}[{thread}]", writer.spelling.var(var)),
+        true => thread.to_owned(),
+        false => writer.var(var),
+    })
 }

@@ -197,36 +197,28 @@ impl<'a> Induction<'a> {
     pub fn unmet_postconditions(&self) -> Result<Vec<(Assertion, Violation)>> {
         let finished: Vec<usize> = self.program.thread_ids().map(|id| self.slots.first(id)).collect();
         let is_over = self.is_over(&finished);
-        let mut unmet = Vec::new();
+        let mut preimages = Vec::new();
         for id in self.program.thread_ids() {
             for &clause in &self.program[id].postconditions {
-                let preimage = is_over & !for_slot(clause.condition, self.slots.first(id));
-                if !preimage.is_false() {
-                    let failure = Failure {
-                        preimage,
-                        reminder: Term::bool(true),
-                        threads: finished.clone(),
-                        mover: None,
-                        free: preimage.vars().into_iter().filter(|var| var.is_choice()).collect(),
-                    };
-                    unmet.push((clause, self.violation(failure)?));
-                }
+                preimages.push((clause, is_over & !for_slot(clause.condition, self.slots.first(id))));
             }
         }
         for (span, standstill) in self.program.standstills() {
             for waiter in self.program.thread_ids() {
-                let preimage = self.is_standstill(standstill, waiter)?;
-                if !preimage.is_false() {
-                    let failure = Failure {
-                        preimage,
-                        reminder: Term::bool(true),
-                        threads: finished.clone(),
-                        mover: None,
-                        free: Vec::new(),
-                    };
-                    unmet.push((Assertion::new(!standstill.waits[waiter.0], span), self.violation(failure)?));
-                }
+                let claim = Assertion::new(!standstill.waits[waiter.0], span);
+                preimages.push((claim, self.is_standstill(standstill, waiter)?));
             }
+        }
+        let mut unmet = Vec::new();
+        for (claim, preimage) in preimages.into_iter().filter(|(_, preimage)| !preimage.is_false()) {
+            let failure = Failure {
+                preimage,
+                reminder: Term::bool(true),
+                threads: finished.clone(),
+                mover: None,
+                free: preimage.vars().into_iter().filter(|var| var.is_choice()).collect(),
+            };
+            unmet.push((claim, self.violation(failure)?));
         }
         Ok(unmet)
     }
