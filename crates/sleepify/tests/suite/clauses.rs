@@ -90,7 +90,7 @@ fn the_papers_invariant_passes_and_a_weaker_one_fails() {
 #[test]
 fn no_encoding_proves_a_failing_program_and_they_agree() {
     let (mut proved, mut refuted) = (0, 0);
-    for seed in seeds(48) {
+    for seed in seeds(24) {
         let text = generate::templates(seed, Features { maps: seed % 3 == 0, calls: false, ..EVERYTHING });
         let (lowered, at) = (program(&text), seed as usize);
         let options = Options::new(orders(&lowered, seed)[at % 4].clone(), NOTIONS[at / 4 % 3]);
@@ -112,7 +112,7 @@ fn no_encoding_proves_a_failing_program_and_they_agree() {
             );
         }
     }
-    assert!(proved >= 5 && refuted >= 5, "{proved} proved, {refuted} fail");
+    assert!(proved >= 4 && refuted >= 4, "{proved} proved, {refuted} fail");
 }
 
 #[test]

@@ -5,22 +5,20 @@ use std::time::Duration;
 use sleepify_chc::{BugFinder, Shrunk};
 use sleepify_smt::Budget;
 
+use crate::support::boogie::{counts, reports};
 use crate::support::{
     fixtures, have, is_safe, labelled, piped, program, read, run_tool, sleepify, stdout, z3,
 };
 
 const COUNTER: &str = "fixtures/counter.bpl";
 
-/// Boogie's numbers of verified procedures and of errors. It exits with 0 either way.
-fn boogie(flags: &[&str], text: &str) -> (usize, usize) {
-    let output = run_tool("boogie", flags, ".bpl", text).stdout;
-    let summary = output
-        .lines()
-        .find_map(|line| line.strip_prefix("Boogie program verifier finished with "))
-        .unwrap_or_else(|| panic!("{output}\n{text}"));
-    let words: Vec<&str> = summary.split(' ').collect();
-    assert_eq!(words.len(), 4, "{summary}");
-    (words[0].parse().unwrap(), words[2].parse().unwrap())
+/// Boogie's numbers of verified procedures and of errors, for each of `texts`.
+fn boogie(flags: &[&str], texts: &[String]) -> Vec<(usize, usize)> {
+    reports(flags, texts).iter().map(|report| counts(report)).collect()
+}
+
+fn export(path: &str) -> String {
+    stdout(&[path, "--emit", "boogie"])
 }
 
 fn certificate(path: &str, flags: &[&str]) -> String {
@@ -39,40 +37,32 @@ fn unsafe_traps() -> impl Iterator<Item = String> {
 #[test]
 fn boogie_type_checks_the_exports() {
     if have("boogie") {
-        for path in fixtures("language").iter().chain(&fixtures("traps")).filter(|path| is_safe(path)) {
-            assert_eq!(boogie(&["/noVerify"], &stdout(&[path, "--emit", "boogie"])), (0, 0), "{path}");
-        }
+        let paths = [fixtures("language"), fixtures("traps")].concat();
+        let exports = Vec::from_iter(paths.iter().filter(|path| is_safe(path)).map(|path| export(path)));
+        assert_eq!(boogie(&["/noVerify"], &exports), vec![(0, 0); exports.len()]);
     }
 }
 
 #[test]
 fn bounded_unrolling_finds_the_bugs_and_no_others() {
     if have("boogie") {
-        let errors = |text: &str, depth: &str| boogie(&[depth, "/errorLimit:1"], text).1;
-        for path in unsafe_traps() {
-            let export = stdout(&[&path, "--emit", "boogie"]);
-            // This run is long, so Boogie is told whose turn it is. That only removes runs.
-            let guided =
-                path.contains("break-skips").then(|| export.replace("havoc i;", "havoc i; assume i == x;"));
-            assert_eq!(
-                guided
-                    .map_or_else(|| errors(&export, "/loopUnroll:8"), |text| errors(&text, "/loopUnroll:17")),
-                1,
-                "{path}"
-            );
-        }
+        let assert_each_fails = |texts: &[String], depth: &str| {
+            assert!(!texts.is_empty());
+            for (text, (_, errors)) in texts.iter().zip(boogie(&[depth, "/errorLimit:1"], texts)) {
+                assert_eq!(errors, 1, "{text}");
+            }
+        };
+        let (long, short): (Vec<_>, Vec<_>) = unsafe_traps().partition(|path| path.contains("break-skips"));
+        let mut exports = Vec::from_iter(short.iter().map(|path| export(path)));
         let instrumented = stdout(&["fixtures/traps/semi-commutativity-direction.bpl"]);
-        assert_eq!(errors(&piped(&["-", "--emit", "boogie"], instrumented).stdout, "/loopUnroll:8"), 1);
-        for name in ["guard-on-a-bystander", "unfinished-loop-is-not-the-end", "assert-ends-a-branch"] {
-            assert_eq!(
-                boogie(
-                    &["/loopUnroll:4"],
-                    &stdout(&[&format!("fixtures/traps/{name}.bpl"), "--emit", "boogie"])
-                ),
-                (1, 0),
-                "{name}"
-            );
-        }
+        exports.push(piped(&["-", "--emit", "boogie"], instrumented).stdout);
+        assert_each_fails(&exports, "/loopUnroll:8");
+        // Where the run is long, Boogie is told whose turn it is. That only removes runs.
+        let guided = long.iter().map(|path| export(path).replace("havoc i;", "havoc i; assume i == x;"));
+        assert_each_fails(&Vec::from_iter(guided), "/loopUnroll:17");
+        let safe = ["guard-on-a-bystander", "unfinished-loop-is-not-the-end", "assert-ends-a-branch"];
+        let exports = safe.map(|name| export(&format!("fixtures/traps/{name}.bpl")));
+        assert_eq!(boogie(&["/loopUnroll:4"], &exports), [(1, 0); 3]);
     }
 }
 
@@ -141,7 +131,7 @@ fn an_instrumented_template_exports_the_same_model() {
 fn boogie_verifies_the_certificates() {
     if have("boogie") {
         let reduced = ["--no-counters", "--width", "2", "--encoding"];
-        for (path, flags) in [
+        let cases = [
             (
                 "fixtures/programs/ticket-lock.bpl",
                 [&reduced[..], &["explicit", "--order", "rounds"]].concat(),
@@ -155,8 +145,10 @@ fn boogie_verifies_the_certificates() {
             ("fixtures/language/synchronous.bpl", vec![]),
             ("fixtures/language/theories.bpl", vec!["--encoding", "explicit"]),
             ("fixtures/traps/name-clashes.bpl", vec![]),
-        ] {
-            assert!(matches!(boogie(&[], &certificate(path, &flags)), (1.., 0)), "{path} {flags:?}");
+        ];
+        let certificates = Vec::from_iter(cases.iter().map(|(path, flags)| certificate(path, flags)));
+        for (case, counts) in cases.iter().zip(boogie(&[], &certificates)) {
+            assert!(matches!(counts, (1.., 0)), "{case:?}");
         }
     }
 }
@@ -182,12 +174,18 @@ fn boogie_rejects_a_tampered_certificate() {
             "grow",
         ];
         let proof = certificate(file.path().to_str().unwrap(), &flags);
-        assert!(matches!(boogie(&[], &proof), (2.., 0)));
-        let rejected =
-            |from: &str, to: &str| proof.contains(from) && boogie(&[], &proof.replace(from, to)).1 > 0;
-        assert!(rejected("x > 1", "x > 0") || rejected("x == 2", "x > 0"), "a weakened invariant");
-        assert!(rejected("requires x != 3;", "requires true;"), "a false commutativity claim");
-        assert!(rejected("assert pc[i] != 1 || x != 0;", "assert false;"), "an assertion replaced by false");
+        let texts = [
+            proof.clone(),
+            proof.replace("x > 1", "x > 0"),
+            proof.replace("x == 2", "x > 0"),
+            proof.replace("requires x != 3;", "requires true;"),
+            proof.replace("assert pc[i] != 1 || x != 0;", "assert false;"),
+        ];
+        let [intact, one_way, another_way, commuted, asserted] = boogie(&[], &texts)[..] else { panic!() };
+        assert!(matches!(intact, (2.., 0)));
+        assert!(one_way.1 > 0 || another_way.1 > 0, "a weakened invariant");
+        assert!(commuted.1 > 0, "a false commutativity claim");
+        assert!(asserted.1 > 0, "an assertion replaced by false");
     }
 }
 
@@ -227,9 +225,8 @@ fn boogie_verifies_the_certificates_of_races_and_deadlocks() {
         for (name, property) in [("wait-for-workers", "races"), ("semaphores", "deadlocks")] {
             let proof = certificate(&format!("fixtures/properties/{name}.bpl"), &["--check", property]);
             assert_eq!(proof.contains("procedure standstill()"), property == "deadlocks", "{proof}");
-            assert!(matches!(boogie(&[], &proof), (1.., 0)), "{name}");
             let without_lemmas = proof.replace("call assume_lemmas();", "");
-            assert!(boogie(&[], &without_lemmas).1 > 0, "{name}");
+            assert!(matches!(boogie(&[], &[proof, without_lemmas])[..], [(1.., 0), (_, 1..)]), "{name}");
         }
     }
 }

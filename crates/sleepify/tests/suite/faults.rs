@@ -1,6 +1,6 @@
 //! Inputs that are easy to get wrong, each with its right result in its first line.
 
-use crate::support::{Output, fixtures, have, piped, read, run_tool, sleepify, stdout};
+use crate::support::{Output, boogie, fixtures, have, piped, read, sleepify, stdout};
 
 fn assert_expected(path: &str, output: &Output) {
     let text = read(path);
@@ -117,7 +117,7 @@ fn boogie_accepts_each_certificate_with_the_command_that_it_names() {
             assert!(!certificate.contains(&format!("var {word}:")), "{word}");
         }
         if have("boogie") {
-            let said = run_tool("boogie", flags, ".bpl", &certificate).stdout;
+            let said = boogie::report(flags, &certificate);
             assert!(said.contains(" verified, 0 errors") && !said.contains(" 0 verified"), "{name}: {said}");
         }
     }

@@ -85,8 +85,7 @@ fn names_and_comments_stay_text() {
     }
     if crate::support::have("boogie") {
         assert!(
-            run_tool("boogie", &[], ".bpl", &run(&["--emit", "boogie"]).stdout)
-                .stdout
+            crate::support::boogie::report(&[], &run(&["--emit", "boogie"]).stdout)
                 .contains("0 verified, 2 errors")
         );
     }

@@ -5,7 +5,7 @@ use std::process::Command;
 use serde_json::Value as Json;
 
 use crate::support::{
-    Output, binary, finish, fixtures, have, is_safe, labelled, piped, read, run_tool, sleepify, stdout,
+    Output, binary, boogie, finish, fixtures, have, is_safe, labelled, piped, read, sleepify, stdout,
 };
 
 const LOCK: &str = "fixtures/invariants/lock.bpl";
@@ -100,9 +100,7 @@ fn the_template_the_formatter_and_the_export_carry_invariants() {
     assert!(stdout(&[LOCK]).contains("at(t, leave) ==> data == mine@t"));
     assert!(sleepify(&["chc", LOCK]).stderr.contains("invariants are left out"));
     if have("boogie") {
-        let verdict = |text: &str| {
-            run_tool("boogie", &[], ".bpl", &piped(&["-", "--emit", "boogie"], text).stdout).stdout
-        };
+        let verdict = |text: &str| boogie::report(&[], &piped(&["-", "--emit", "boogie"], text).stdout);
         let without_count = read(LOCK).replace(" && users == 1", "");
         assert!(verdict(&without_count).contains("1 verified, 0 errors"));
         assert!(

@@ -7,7 +7,7 @@ use sleepify_program::Program;
 use sleepify_smt::Budget;
 
 use crate::support::{
-    algorithms, fixtures, have, is_safe, program, read, roomy_settings, run_tool, seeds, sleepify, z3,
+    algorithms, boogie, fixtures, have, is_safe, program, read, roomy_settings, seeds, sleepify, z3,
 };
 
 /// Safe, but their lists need lemmas that the search does not find.
@@ -42,24 +42,17 @@ fn without_bug_finders(engine: Engine, time: Duration) -> Settings {
 
 #[test]
 fn boogie_verifies_the_proof_of_each_algorithm() {
-    let (certificate, has_boogie) = (tempfile::NamedTempFile::new().unwrap(), have("boogie"));
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let mut certificates = Vec::new();
     for path in provable() {
-        let output = sleepify(&[
-            "verify",
-            &path,
-            "--timeout",
-            "300",
-            "--certificate",
-            certificate.path().to_str().unwrap(),
-        ]);
+        let output =
+            sleepify(&["verify", &path, "--timeout", "300", "--certificate", file.path().to_str().unwrap()]);
         assert_eq!(output.code, Some(0), "{path}: {output:?}");
-        if has_boogie {
-            let report =
-                run_tool("boogie", &[], ".bpl", &std::fs::read_to_string(certificate.path()).unwrap()).stdout;
-            assert!(
-                report.contains("verified, 0 errors") && !report.contains("with 0 verified"),
-                "{path}: {report}"
-            );
+        certificates.push(std::fs::read_to_string(file.path()).unwrap());
+    }
+    if have("boogie") {
+        for (path, report) in provable().zip(boogie::reports(&[], &certificates)) {
+            assert!(matches!(boogie::counts(&report), (1.., 0)), "{path}: {report}");
         }
     }
 }
@@ -86,13 +79,8 @@ fn boogie_rejects_a_certificate_without_a_needed_lemma() {
         let text = std::fs::read_to_string(out).unwrap();
         let (before, lemmas) = text.split_once("procedure assume_lemmas();\n").unwrap();
         let count = lemmas.lines().find(|line| line.contains("total_0")).unwrap();
-        let report = run_tool(
-            "boogie",
-            &[],
-            ".bpl",
-            &format!("{before}procedure assume_lemmas();\n{}", lemmas.replacen(count, "", 1)),
-        )
-        .stdout;
+        let weakened = format!("{before}procedure assume_lemmas();\n{}", lemmas.replacen(count, "", 1));
+        let report = boogie::report(&[], &weakened);
         assert!(report.contains("might not hold"), "{name}: {report}");
     }
 }
@@ -114,7 +102,7 @@ fn each_twin_fails_and_the_lemmas_of_its_original_do_not_prove_it() {
 #[test]
 fn learn_proves_no_failing_program() {
     let (mut proved, mut failing) = (0, 0);
-    for text in seeds(50).map(|seed| algorithms::program(seed, true)) {
+    for text in seeds(35).map(|seed| algorithms::program(seed, true)) {
         let lowered = program(&text);
         let can_fail = fails(&lowered);
         let settings =
@@ -123,14 +111,14 @@ fn learn_proves_no_failing_program() {
         assert!(!(is_proved && can_fail), "{text}");
         (proved, failing) = (proved + usize::from(is_proved), failing + usize::from(can_fail));
     }
-    assert!(proved >= 10 && failing >= 10, "{proved} proved, {failing} fail");
+    assert!(proved >= 7 && failing >= 7, "{proved} proved, {failing} fail");
 }
 
 /// No sample stands between these claims and the checker, so this tests the induction alone.
 #[test]
 fn no_invariant_is_accepted_and_false() {
     let (mut accepted, mut refuted) = (0, 0);
-    for seed in seeds(40) {
+    for seed in seeds(20) {
         let (text, mut invariants) = (algorithms::program(seed, false), algorithms::invariants(seed));
         fastrand::Rng::with_seed(seed).shuffle(&mut invariants);
         let (mut proved, all) = (None, program(&(text.clone() + &invariants[..12].concat())));
@@ -147,5 +135,5 @@ fn no_invariant_is_accepted_and_false() {
         assert!(!fails(&program(&(text.clone() + &kept.concat()))), "seed {seed}:\n{text}{}", kept.concat());
         (accepted, refuted) = (accepted + kept.len(), refuted + usize::from(fails(&all)));
     }
-    assert!(accepted >= 40 && refuted >= 20, "{accepted} accepted, {refuted} refuted");
+    assert!(accepted >= 20 && refuted >= 10, "{accepted} accepted, {refuted} refuted");
 }

@@ -7,6 +7,7 @@ mod exported_invariants;
 mod exports;
 mod faults;
 mod files;
+mod hazards;
 mod induction;
 mod invariants;
 mod lemmas;

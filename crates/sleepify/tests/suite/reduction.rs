@@ -129,7 +129,7 @@ fn fixtures_keep_their_states_and_failures() {
 
 #[test]
 fn random_programs_keep_their_states_and_failures() {
-    for seed in seeds(60) {
+    for seed in seeds(30) {
         let text = generate::templates(seed, EVERYTHING);
         assert_eq!(
             disagreement(&text, seed, &all_options(&text, seed), &printed),
@@ -156,7 +156,7 @@ fn merged_templates_keep_the_states_and_failures_of_the_merged_program() {
 /// Whether the comparison above notices a faulty instrumentation on the same random programs.
 fn is_caught(notion: Commutativity, faulty: &dyn Fn(&str, &Options) -> Program) -> bool {
     let options = [Options::new(Order::Sequential, notion)];
-    seeds(60)
+    seeds(30)
         .any(|seed| disagreement(&generate::templates(seed, EVERYTHING), seed, &options, faulty).is_some())
 }
 

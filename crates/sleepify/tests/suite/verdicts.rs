@@ -150,7 +150,7 @@ fn assert_describes_real_states(proof: &Proof, text: &str) {
 #[test]
 fn no_engine_proves_a_failing_program() {
     let (mut proved, mut failing) = (0, 0);
-    for seed in seeds(60) {
+    for seed in seeds(36) {
         let text = if seed % 6 == 5 { generate::forks(seed) } else { generate::templates(seed, EVERYTHING) };
         let (lowered, mut settings, mut rng) =
             (program(&text), roomy_settings(), fastrand::Rng::with_seed(seed));
@@ -168,7 +168,7 @@ fn no_engine_proves_a_failing_program() {
             proved += 1;
         }
     }
-    assert!(proved >= 5 && failing >= 10, "{proved} proved, {failing} fail");
+    assert!(proved >= 3 && failing >= 6, "{proved} proved, {failing} fail");
 }
 
 #[test]

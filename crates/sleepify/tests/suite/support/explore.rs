@@ -8,7 +8,7 @@ use sleepify_program::{Interpreter, LocationId, Program, State, StepId, ThreadId
 
 const MAX_STATES: usize = 30_000;
 
-type Valuation = Vec<(Var, Value)>;
+pub type Valuation = Vec<(Var, Value)>;
 
 /// The values that a variable may start with or be havocked to.
 pub fn domain(sort: Sort) -> Vec<Value> {
@@ -19,7 +19,7 @@ pub fn domain(sort: Sort) -> Vec<Value> {
     }
 }
 
-fn valuations(vars: impl IntoIterator<Item = Var>) -> Vec<Valuation> {
+pub fn valuations(vars: impl IntoIterator<Item = Var>) -> Vec<Valuation> {
     vars.into_iter().fold(vec![Vec::new()], |all, var| {
         all.iter()
             .flat_map(|earlier| {
@@ -29,7 +29,7 @@ fn valuations(vars: impl IntoIterator<Item = Var>) -> Vec<Valuation> {
     })
 }
 
-fn lookup(valuation: &[(Var, Value)]) -> impl Fn(Var) -> Option<Value> {
+pub fn lookup(valuation: &[(Var, Value)]) -> impl Fn(Var) -> Option<Value> {
     |var| valuation.iter().find(|(known, _)| *known == var).map(|(_, value)| value.clone())
 }
 

@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashSet};
 
 use sleepify_logic::{Term, Value, Var};
 use sleepify_parser::Span;
-use sleepify_program::{Invariant, Program, State, ThreadId, in_slot};
+use sleepify_program::{Lemma, Program, State, ThreadId, in_slot};
 
 use super::explore::{Explorer, domain_terms, expanded, without_quantifiers};
 use super::generate::Instance;
@@ -22,7 +22,7 @@ pub fn failures(program: &Program, instance: Instance) -> Option<BTreeSet<Span>>
     let mut failures: BTreeSet<Span> =
         states.iter().flat_map(|state| explorer.failures(state)).map(|(_, span)| span).collect();
     for invariant in &program.invariants {
-        if holds_somewhere(&explorer, &threads, &states, violation(invariant, &threads)) {
+        if !violating(&explorer, &threads, &states, &invariant.lemmas).is_empty() {
             failures.insert(invariant.span);
         }
     }
@@ -30,7 +30,7 @@ pub fn failures(program: &Program, instance: Instance) -> Option<BTreeSet<Span>>
 }
 
 /// The reachable states, but for the order of the threads of a template.
-fn states(explorer: &Explorer, threads: &[ThreadId], instance: Instance) -> Option<Vec<State>> {
+pub fn states(explorer: &Explorer, threads: &[ThreadId], instance: Instance) -> Option<Vec<State>> {
     let ids = Vec::from_iter(0..threads.len() as i64);
     let varies = |var: Var| var.name().starts_with("old(") || var.name().starts_with("any_");
     let mut states = explorer.starts(threads, &ids, varies);
@@ -72,10 +72,10 @@ fn counters(program: &Program, threads: &[ThreadId]) -> Vec<(usize, Var)> {
     counters
 }
 
-/// That `invariant` fails of `threads`, with neither quantifiers nor indices.
-fn violation(invariant: &Invariant, threads: &[ThreadId]) -> Term {
+/// That one of `lemmas` fails of `threads`, with neither quantifiers nor indices.
+fn violation(lemmas: &[Lemma], threads: &[ThreadId]) -> Term {
     let mut cases = Vec::new();
-    for lemma in &invariant.lemmas {
+    for lemma in lemmas {
         let mut case = expanded(lemma.fails_in(threads));
         for index in case.vars().into_iter().filter(|var| var.is_choice()) {
             case = Term::any(domain_terms(index.sort()).map(|value| case.replace(index.term(), value)));
@@ -102,15 +102,23 @@ fn sources(program: &Program, threads: &[ThreadId]) -> Vec<(Var, Source)> {
     sources
 }
 
-fn holds_somewhere(explorer: &Explorer, threads: &[ThreadId], states: &[State], formula: Term) -> bool {
+/// Those of `states` in which one of `lemmas` fails.
+pub fn violating<'s>(
+    explorer: &Explorer,
+    threads: &[ThreadId],
+    states: &'s [State],
+    lemmas: &[Lemma],
+) -> Vec<&'s State> {
+    let formula = violation(lemmas, threads);
     let read = formula.vars();
     let mut sources = sources(explorer.program, threads);
     sources.retain(|(var, _)| read.contains(var));
-    states.iter().any(|state| {
+    let fails = |state: &&State| {
         let value = |var: Var| match sources.iter().find(|(known, _)| *known == var)?.1 {
             Source::Variable(who, var) => explorer.interpreter.get(state, who, var).cloned(),
             Source::Location(who) => Some(Value::int(state.threads[who].at.0)),
         };
         formula.holds(&value).unwrap_or_else(|| panic!("{formula:?} has no value"))
-    })
+    };
+    states.iter().filter(fails).collect()
 }

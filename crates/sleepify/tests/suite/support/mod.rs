@@ -1,12 +1,15 @@
 //! Helpers: fixtures, the binary, and other tools.
 
 pub mod algorithms;
+pub mod boogie;
 pub mod cases;
 pub mod explore;
 pub mod generate;
+pub mod hazards;
 pub mod locking;
 mod lowered;
 pub mod oracle;
+pub mod recorded;
 pub mod stand_in;
 
 use std::io::Write;

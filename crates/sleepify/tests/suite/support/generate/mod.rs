@@ -1,6 +1,7 @@
 //! Seeded random programs, and random things to claim of them.
 
 mod bodies;
+mod contention;
 mod dice;
 mod ids;
 mod markers;
@@ -11,6 +12,7 @@ mod renaming;
 mod statements;
 mod subjects;
 
+pub use contention::contention;
 pub use ids::tuple_ids;
 pub use markers::markers;
 pub use probes::Probe;

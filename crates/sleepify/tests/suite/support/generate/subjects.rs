@@ -19,7 +19,7 @@ procedure corral_atomic_begin();
 procedure corral_atomic_end();
 ";
 const CALLS: [&str; 4] = ["call raise();", "call raise();", "call note(x);", "call k := pass(k);"];
-const FEW_THREADS: &str = "(count u: w :: true) <= 2";
+pub(super) const FEW_THREADS: &str = "(count u: w :: true) <= 2";
 
 /// The threads that are explored.
 #[derive(Clone, Copy)]
@@ -32,11 +32,11 @@ pub struct Instance {
 }
 
 impl Instance {
-    const fn forked(copies: usize) -> Self {
+    pub(super) const fn forked(copies: usize) -> Self {
         Self { roots: &["main"], copies, horizon: None }
     }
 
-    const fn until(horizon: &'static str) -> Self {
+    pub(super) const fn until(horizon: &'static str) -> Self {
         Self { horizon: Some(horizon), ..Self::forked(2) }
     }
 
@@ -45,7 +45,7 @@ impl Instance {
         self.horizon.is_none() && self.attribute("w") != "{:template} " && !self.roots.contains(&"boss")
     }
 
-    fn attribute(&self, procedure: &str) -> &'static str {
+    pub(super) fn attribute(&self, procedure: &str) -> &'static str {
         match self.roots.iter().filter(|&&root| root == procedure).count() {
             0 => "",
             1 => "{:single} ",

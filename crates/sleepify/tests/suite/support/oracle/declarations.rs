@@ -10,6 +10,7 @@ pub struct Variable<'a> {
     pub initially: Option<&'a Expr>,
     /// Its `where` clause.
     pub condition: Option<&'a Expr>,
+    pub is_ghost: bool,
 }
 
 pub struct Procedure<'a> {
@@ -44,6 +45,7 @@ fn variables<'a>(bindings: &'a [Binding], shared: &'a [Attribute]) -> Vec<Variab
             name: &name.text,
             initially: first.map(|attribute| &attribute.args[0]),
             condition: binding.condition.as_ref(),
+            is_ghost: is_marked(shared, "ghost"),
         }));
     }
     variables

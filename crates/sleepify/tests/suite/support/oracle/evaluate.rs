@@ -140,7 +140,7 @@ impl<'a> Scope<'a> {
     }
 
     /// This scope with each choice of values for `bindings`.
-    fn instances(&self, bindings: &'a [Binding]) -> Vec<Self> {
+    pub fn instances(&self, bindings: &'a [Binding]) -> Vec<Self> {
         let mut scopes = vec![self.clone()];
         for binding in bindings {
             let TypeKind::Named(type_name, _) = &binding.ty.kind else { panic!("{:?}", binding.ty) };

@@ -1,13 +1,15 @@
 //! A second interpreter, which runs the syntax tree directly: with a call stack, real `fork` and
-//! `join`, and machine integers. It evaluates top-level invariants too, by what the manual says of them.
+//! `join`, and machine integers. It evaluates top-level invariants and finds races and deadlocks, by what the manual says.
 //! It shares no code with the lowering or the terms.
 //!
 //! A variable without a first value starts with 0. `havoc`, and a quantifier over values, range over 0 and 1.
 
+mod accesses;
 mod code;
 mod declarations;
 mod evaluate;
 mod places;
+mod prospects;
 mod steps;
 mod world;
 
@@ -16,10 +18,12 @@ use std::collections::{BTreeSet, HashSet};
 use sleepify_parser::Span;
 use sleepify_parser::ast::{DeclKind, File};
 
+use super::hazards::Hazards;
 use code::Code;
 use declarations::Declarations;
 use evaluate::{Observer, Scope};
 use places::Outlooks;
+use prospects::Inspector;
 use steps::Machine;
 use world::{Cell, Store, World};
 
@@ -71,6 +75,16 @@ impl<'a> Reachable<'a> {
     pub fn behaviour(&self) -> Behaviour {
         let values = |world: &World| ["x", "y", "b"].map(|name| world.globals[&Cell::named(name)]);
         Behaviour { values: self.worlds.iter().map(values).collect(), failures: self.failures.clone() }
+    }
+
+    pub fn hazards(&self) -> Hazards {
+        let machine = Machine::new(&self.declarations, &self.code, usize::MAX);
+        let mut inspector = Inspector { code: &self.code, machine };
+        let mut hazards = Hazards::default();
+        for world in &self.worlds {
+            inspector.inspect(world, &mut hazards);
+        }
+        hazards
     }
 
     /// Each invariant of `file` that counts, with whether it holds. The file starts with this program's text.

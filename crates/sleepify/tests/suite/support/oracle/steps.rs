@@ -25,9 +25,9 @@ pub struct Machine<'m, 'a> {
 
 /// A thread, and the procedure that it is in.
 #[derive(Clone, Copy)]
-struct Actor<'a> {
-    who: usize,
-    procedure: &'a str,
+pub struct Actor<'a> {
+    pub who: usize,
+    pub procedure: &'a str,
 }
 
 impl<'m, 'a> Machine<'m, 'a> {
@@ -72,8 +72,14 @@ impl<'m, 'a> Machine<'m, 'a> {
         successors
     }
 
-    fn has_ended(&self, thread: &Thread) -> bool {
+    pub fn has_ended(&self, thread: &Thread) -> bool {
         outlook(self.code, &thread.stack).iter().any(|stack| is_end(self.code, stack))
+    }
+
+    /// Whether the instruction at `stack` belongs to an atomic step that `thread` has begun.
+    pub fn is_within_a_step(&self, thread: &Thread, stack: &Stack) -> bool {
+        let is_atomic = thread.sections > 0 || stack.iter().any(|&at| self.code.instructions[at].is_atomic);
+        is_atomic && !is_end(self.code, stack)
     }
 
     /// Checks what is stated at `stack`, or takes the step that starts there.
@@ -83,11 +89,11 @@ impl<'m, 'a> Machine<'m, 'a> {
         }
         let mut work = self.instruction(world, who, stack);
         while let Some(mut next) = work.pop() {
-            let Thread { stack, sections, frames, .. } = &mut next.threads[who];
-            let is_atomic = *sections > 0 || stack.iter().any(|&at| self.code.instructions[at].is_atomic);
-            if is_atomic && !is_end(self.code, stack) {
-                work.extend(self.instruction(&next, who, &next.threads[who].stack));
+            let thread = &next.threads[who];
+            if self.is_within_a_step(thread, &thread.stack) {
+                work.extend(self.instruction(&next, who, &thread.stack));
             } else {
+                let Thread { stack, sections, frames, .. } = &mut next.threads[who];
                 *sections = 0;
                 // A callee's results outlive it until the step that assigns them.
                 if !matches!(self.code.instructions[top(stack)].kind, Kind::Step(Step::Results(_))) {
@@ -101,7 +107,8 @@ impl<'m, 'a> Machine<'m, 'a> {
         }
     }
 
-    fn instruction(&mut self, world: &World<'a>, who: usize, stack: &Stack) -> Vec<World<'a>> {
+    /// The worlds after the instruction at `stack`.
+    pub fn instruction(&mut self, world: &World<'a>, who: usize, stack: &Stack) -> Vec<World<'a>> {
         let at = |stack: Stack| changed(world, |world| world.threads[who].stack = stack);
         let instruction = &self.code.instructions[top(stack)];
         match &instruction.kind {
@@ -149,7 +156,7 @@ impl<'m, 'a> Machine<'m, 'a> {
         }
     }
 
-    fn scope<'s>(&'s self, world: &'s World, actor: Actor) -> Scope<'s> {
+    pub fn scope<'s>(&'s self, world: &'s World, actor: Actor) -> Scope<'s> {
         let thread = &world.threads[actor.who];
         let frame = thread.frames.get(actor.procedure);
         Scope {
