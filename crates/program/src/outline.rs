@@ -37,6 +37,8 @@ pub struct Outline {
     pub warnings: Vec<Diagnostic>,
     /// The invariants at the end of the file, if they are read as a proof that release 0.2 saved.
     pub saved_proof: Option<Span>,
+    /// If the file is an instrumented template, the name of its first thread procedure.
+    pub instrumented: Option<Span>,
     /// If the file is lowered for deadlocks, the invariant that there is none, or why none can say that.
     pub no_deadlock: Option<Result<Invariant, Diagnostic>>,
 }

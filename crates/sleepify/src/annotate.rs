@@ -16,7 +16,7 @@ use crate::args::Threads;
 use crate::failure::Result;
 use crate::hints;
 use crate::input::Input;
-use crate::properties::{Proved, Question, Support};
+use crate::properties::{Lowered, Proved, Question, Support, misfit};
 use crate::property::{Property, lowering_for};
 
 const WIDTH: usize = 110;
@@ -181,7 +181,10 @@ impl Annotator<'_> {
     /// for every property, so that the lemmas keep their meaning.
     fn queue_marks(&self) -> Result<String> {
         let (_, plain) = self.input.lowered(self.threads, Properties::default())?;
-        let (program, outline) = self.input.lowered(self.threads, lowering_for(self.selected))?;
+        let Lowered { program, outline, misfits } = Lowered::new(self.input, self.threads, self.selected)?;
+        if let Some(&invariant) = misfits.first() {
+            return Err(self.input.failure(&misfit(invariant, "that proof cannot be stated beside it")));
+        }
         let counters = outline.new_globals.iter().filter(|(_, initial)| *initial == Some(Term::int(0)));
         let marks: Vec<Lemma> = counters
             .filter(|counter| !plain.new_globals.contains(counter))

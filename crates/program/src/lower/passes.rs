@@ -77,6 +77,8 @@ fn lower_with(
         }
         Some(_) => Some(lowered.dialect),
     };
+    lowered.outline.instrumented =
+        lowered.program.threads.first().map(|thread| thread.span).filter(|_| evidence.is_template);
     lowered.outline.warnings.extend(warnings);
     lowered.outline.warnings.sort_by_key(|warning| warning.span);
     lowered.outline.warnings.dedup();
@@ -213,6 +215,7 @@ impl Passes<'_> {
             void: self.in_force.void.clone(),
             warnings: declarations.warnings.take(),
             saved_proof: self.saved_proof,
+            instrumented: None,
             no_deadlock,
         };
         Ok(Lowered {

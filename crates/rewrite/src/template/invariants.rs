@@ -4,6 +4,7 @@
 //! procedures, and locals may be renamed. An invariant that this could affect is written anew, with
 //! `pc` for its locations.
 
+use sleepify_parser::ast::DeclKind;
 use sleepify_program::{Invariant, Program, Wording, conjunction};
 
 use super::Writer;
@@ -12,6 +13,7 @@ use super::code::Code;
 impl Writer<'_> {
     /// With `keep_labels`, one that names its locations by labels stays as it is. Returns those that do.
     pub(super) fn invariants(&mut self, keep_labels: bool) -> Vec<bool> {
+        self.mark_void_invariants();
         let program = self.reduction.program();
         let numbers = program.thread_ids().map(|id| self.reduction.ghosts(id).pc.name().to_owned()).collect();
         let (wording, mut kept) = (Wording::by_number(program, numbers, &self.names), Vec::new());
@@ -38,6 +40,16 @@ impl Writer<'_> {
             self.edits.insert(end, if self.text.all.ends_with('\n') { made } else { format!("\n{made}") });
         }
         kept
+    }
+
+    /// An invariant that does not count in the file must not count in the template.
+    fn mark_void_invariants(&mut self) {
+        for decl in self.file.decls.iter().filter(|decl| self.outline.void.contains(&decl.span)) {
+            let is_marked = decl.attributes.iter().any(|attribute| attribute.name == "ignore");
+            if matches!(decl.kind, DeclKind::Invariant(_)) && !is_marked {
+                self.edits.insert(decl.span.start + "invariant".len(), " {:ignore}".to_owned());
+            }
+        }
     }
 }
 

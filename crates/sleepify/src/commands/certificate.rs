@@ -103,7 +103,10 @@ pub fn write(args: &Verify, input: &Input, proved: &[Proved], settings: &Setting
         let properties: Vec<Property> = proved.iter().map(|proved| proved.question.property).collect();
         let joint = Joint::new(input, &args.threads, &properties)?;
         let proof = joint_proof(input, &joint, settings, z3)?;
-        text(args, input, &proof)? + &joint.questions().map(trusted).collect::<String>()
+        let left_out = joint.misfits.iter().map(|&invariant| {
+            format!("\n// Not covered: the invariant at line {}.\n", input.source.line(invariant))
+        });
+        text(args, input, &proof)? + &joint.questions().map(trusted).chain(left_out).collect::<String>()
     };
     output::write(Some(path), &text)?;
     if let Some(command) =

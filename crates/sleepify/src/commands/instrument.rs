@@ -2,16 +2,17 @@
 
 use std::path::Path;
 
+use sleepify_logic::is_valid;
 use sleepify_parser::Diagnostic;
-use sleepify_program::Program;
 use sleepify_program::outline::Outline;
+use sleepify_program::{Program, Properties};
 use sleepify_rewrite::{ReadBack, Reduction, SourceNames, Transactions, checked_template};
 
 use crate::args::{Format, Instrument};
 use crate::failure::{Failure, Result};
 use crate::input::Input;
 use crate::migrate::{in_todays_meaning, warn_of_a_saved_proof};
-use crate::properties::{Joint, warn_of_a_reduction};
+use crate::properties::{Joint, warn_of_the_file};
 use crate::property::Property;
 use crate::{console, output, overwrite};
 
@@ -34,9 +35,9 @@ pub fn run(args: &Instrument) -> Result<()> {
         let what = if args.diff { "the diff" } else { "the export" };
         overwrite::refuse_source(args.output.as_deref(), &input, "-o", what)?;
     }
-    let (program, outline) = input.checked_program(&args.threads)?;
-    warn_of_a_saved_proof(&input, &args.threads.roles(), args.threads.dialect, &program);
     let (program, outline) = if properties == [Property::Assertions] {
+        let (program, outline) = input.checked_program(&args.threads)?;
+        warn_of_a_saved_proof(&input, &args.threads.roles(), args.threads.dialect, &program);
         (program, outline)
     } else {
         with_claims(args, &input, &properties)?
@@ -60,6 +61,12 @@ pub fn run(args: &Instrument) -> Result<()> {
 /// The program with an invariant for whatever the first tier leaves of `properties`.
 fn with_claims(args: &Instrument, input: &Input, properties: &[Property]) -> Result<(Program, Outline)> {
     let joint = Joint::new(input, &args.threads, properties)?;
+    warn_of_the_file(input, joint.outline(), properties);
+    if !joint.outline().invariants.is_empty() {
+        // Release 0.2 knew only the plain lowering.
+        let (plain, _) = input.lowered(&args.threads, Properties::default())?;
+        warn_of_a_saved_proof(input, &args.threads.roles(), args.threads.dialect, &plain);
+    }
     for question in joint.questions().filter(|question| question.property != Property::Assertions) {
         if let Some(obstacle) = &question.obstacle {
             return Err(input.failure(obstacle));
@@ -72,7 +79,9 @@ fn with_claims(args: &Instrument, input: &Input, properties: &[Property]) -> Res
         console::note(&format!("{}: {what}", question.property.name()));
     }
     let program = joint.as_invariants();
-    warn_of_a_reduction(input, &program);
+    if is_valid(!program.precondition()) {
+        input.warn_vacuous();
+    }
     Ok((program, joint.outline().clone()))
 }
 

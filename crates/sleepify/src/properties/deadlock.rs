@@ -5,7 +5,7 @@ use sleepify_chc::Bug;
 use sleepify_logic::{Term, Var};
 use sleepify_parser::Source;
 use sleepify_program::{LocationId, Move, SharedAccess, StepId, Wait, WaitKind};
-use sleepify_sync::{Direction, Separation};
+use sleepify_sync::Direction;
 
 use super::final_state::FinalState;
 use super::question::Question;
@@ -37,7 +37,6 @@ struct Scene<'a> {
     bug: &'a Bug,
     question: &'a Question,
     state: FinalState,
-    separation: Separation,
     teller: &'a Teller<'a>,
     source: &'a Source,
 }
@@ -60,7 +59,8 @@ impl Scene<'_> {
     fn acquisitions<'m>(&self, var: Var, writes: &[&'m Move]) -> Vec<&'m Move> {
         let mut standing: Vec<&Move> = Vec::new();
         for &taken in writes {
-            let operations = self.separation.lock_operations(self.bug.run.threads[taken.who].0, taken.step);
+            let operations =
+                self.question.separation().lock_operations(self.bug.run.threads[taken.who].0, taken.step);
             let last = operations.iter().rfind(|operation| operation.lock.var == var);
             if last.is_some_and(|operation| operation.direction == Direction::Acquire) {
                 standing.push(taken);
@@ -76,7 +76,7 @@ impl Scene<'_> {
         let indices: Vec<Term> = access.indices.iter().map(|&index| self.state.value(who, index)).collect();
         let writes = self.writes(access.var, &indices);
         let acquisitions = self.acquisitions(access.var, &writes);
-        let is_held = self.separation.is_lock(access.var) && !acquisitions.is_empty();
+        let is_held = self.question.separation().is_lock(access.var) && !acquisitions.is_empty();
         let cause = |taken: &Move| Cause {
             place: self.teller.place(access.var, &indices),
             is_held,
@@ -146,8 +146,7 @@ impl Waiting {
 impl Deadlock {
     pub fn new(bug: &Bug, question: &Question, teller: &Teller, source: &Source) -> Self {
         let state = FinalState::new(bug, &question.program);
-        let separation = Separation::new(&question.program);
-        let scene = Scene { bug, question, state, separation, teller, source };
+        let scene = Scene { bug, question, state, teller, source };
         Self { threads: (0..bug.run.threads.len()).filter_map(|who| scene.thread(who)).collect() }
     }
 

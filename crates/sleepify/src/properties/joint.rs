@@ -1,28 +1,36 @@
 //! Several properties as one program, for whatever has room for only one: a certificate, a template or an export.
 
+use sleepify_parser::Span;
 use sleepify_program::Program;
 use sleepify_program::outline::Outline;
 
+use super::lowered::{Lowered, misfit};
 use super::question::{Question, Support};
 use crate::args::Threads;
 use crate::failure::Result;
 use crate::input::Input;
-use crate::property::{Property, lowering_for};
+use crate::property::Property;
 
 /// Questions that share one lowering of the file.
 pub struct Joint {
     /// The first property. It says which of the file's own claims count.
     first: Question,
     others: Vec<Question>,
+    /// The invariants of the file that are left out.
+    pub misfits: Vec<Span>,
 }
 
 impl Joint {
+    /// Warns of each invariant that it leaves out.
     pub fn new(input: &Input, threads: &Threads, properties: &[Property]) -> Result<Self> {
-        let (program, outline) = input.lowered(threads, lowering_for(properties))?;
+        let Lowered { program, outline, misfits } = Lowered::new(input, threads, properties)?;
+        for &invariant in &misfits {
+            input.warn(&misfit(invariant, "the output ignores it"));
+        }
         let (&first, others) = properties.split_first().unwrap_or((&Property::Assertions, &[]));
-        let other = |&property| Question::new(property, program.clone(), outline.clone(), &input.source);
-        let others = others.iter().map(other).collect();
-        Ok(Self { first: Question::new(first, program, outline, &input.source), others })
+        let first = Question::new(first, program, outline, &input.source);
+        let others = others.iter().map(|&property| first.sibling(property, &input.source)).collect();
+        Ok(Self { first, others, misfits })
     }
 
     pub fn questions(&self) -> impl Iterator<Item = &Question> {

@@ -1,6 +1,8 @@
 //! A property as claims for the engines, once the first tier has taken away what it can.
 
+use std::cell::OnceCell;
 use std::collections::BTreeMap;
+use std::rc::Rc;
 
 use sleepify_logic::Var;
 use sleepify_parser::{Diagnostic, Source, Span};
@@ -29,6 +31,8 @@ pub struct Question {
     pub waits: Vec<Span>,
     /// Why the parts do not cover the property, if they do not. It is then never `safe`.
     pub obstacle: Option<Diagnostic>,
+    /// Of `program`, once this question or a sibling has needed it.
+    separation: Rc<OnceCell<Separation>>,
 }
 
 /// Which of the file's own claims are proved beside a part. They never make it fail, but may serve as lemmas.
@@ -86,6 +90,22 @@ fn parts_for(races: &[Race], source: &Source) -> Vec<Part> {
 impl Question {
     /// `program` has to be [lowered for](crate::property::lowering_for) `property`.
     pub fn new(property: Property, program: Program, outline: Outline, source: &Source) -> Self {
+        Self::with_separation(property, program, outline, Rc::default(), source)
+    }
+
+    /// Another property of the same program, which has to be lowered for that too.
+    pub fn sibling(&self, property: Property, source: &Source) -> Self {
+        let separation = Rc::clone(&self.separation);
+        Self::with_separation(property, self.program.clone(), self.outline.clone(), separation, source)
+    }
+
+    fn with_separation(
+        property: Property,
+        program: Program,
+        outline: Outline,
+        separation: Rc<OnceCell<Separation>>,
+        source: &Source,
+    ) -> Self {
         let mut question = Self {
             property,
             program,
@@ -94,6 +114,7 @@ impl Question {
             races: Vec::new(),
             waits: Vec::new(),
             obstacle: None,
+            separation,
         };
         match property {
             Property::Assertions => question.parts.push(Part { claims: Vec::new() }),
@@ -103,9 +124,13 @@ impl Question {
         question
     }
 
+    /// What the first tier knows of the program.
+    pub fn separation(&self) -> &Separation {
+        self.separation.get_or_init(|| Separation::new(&self.program))
+    }
+
     fn ask_for_races(&mut self, source: &Source) {
-        let separation = Separation::new(&self.program);
-        self.races = open_races(&self.program, &self.outline, &separation);
+        self.races = open_races(&self.program, &self.outline, self.separation());
         let vague = self.races.iter().find_map(|race| self.synchronous_read(race));
         self.obstacle =
             vague.map(|span| Diagnostic::unsupported(span, "a race on what a synchronous statement reads"));
@@ -130,8 +155,7 @@ impl Question {
     }
 
     fn ask_for_deadlocks(&mut self, source: &Source) {
-        let separation = Separation::new(&self.program);
-        let open = open_waits(&self.program, &self.outline, &separation);
+        let open = open_waits(&self.program, &self.outline, self.separation());
         if open.is_empty() {
             return;
         }

@@ -2,7 +2,7 @@
 
 use serde_json::{Value as Json, json};
 
-use crate::support::{fixtures, have, piped, read, run_tool, sleepify, stdout};
+use crate::support::{Output, boogie, fixtures, have, piped, read, sleepify, stdout};
 
 const PATIENT: [&str; 2] = ["--timeout", "300"];
 const TICKETS: &str = "fixtures/properties/ticket-turns.bpl";
@@ -151,6 +151,58 @@ fn a_saved_proof_is_checked_without_a_search() {
     }
 }
 
+/// Its last invariant is a saved lemma about the flag that stands for the forks where nobody counts them.
+const GATED: &str = "var {:initially 0} x, tokens: int;
+    procedure worker() { assert x == 1; atomic { tokens := tokens + 1; }
+        atomic { assume {:wait} tokens > 0; tokens := tokens - 1; } }
+    procedure main() { x := 1; while (*) { fork 0 worker(); } }
+    invariant tokens >= 0;
+    invariant worker_forked ==> x == 1;\n";
+
+#[test]
+fn a_saved_lemma_that_does_not_fit_deadlocks_is_left_out_with_a_warning() {
+    let is_told =
+        |output: &Output, words: &str| output.stderr.contains("<stdin>:6:5") && output.stderr.contains(words);
+    assert_eq!(verdict("all", GATED), "safe");
+
+    let template = piped(&["-", "--check", "deadlocks"], GATED);
+    assert!(template.code == Some(0) && is_told(&template, "ignores it"), "{template:?}");
+    assert!(
+        template.stdout.contains("tokens >= 0") && template.stdout.contains("// no deadlock"),
+        "{template:?}"
+    );
+    assert!(template.stdout.contains("invariant {:ignore} worker_forked"), "{template:?}");
+    assert_eq!(piped(&["check", "-"], template.stdout).code, Some(0));
+    let stuck = piped(&["-", "--check", "deadlocks"], GATED.replace("tokens > 0", "tokens > 1"));
+    assert_eq!(report(&[], &stuck.stdout)["verdict"], "unsafe");
+
+    let saving =
+        |flag: &str| piped(&[&["verify", "-", "--check", "all", flag, "-"], &PATIENT[..]].concat(), GATED);
+    let certified = saving("--certificate");
+    assert!(certified.code == Some(0) && is_told(&certified, "ignores it"), "{certified:?}");
+    assert!(certified.stdout.contains("// Not covered: the invariant at line 6."), "{certified:?}");
+    let annotated = saving("--annotate");
+    assert!(annotated.code == Some(2) && is_told(&annotated, "cannot be stated"), "{annotated:?}");
+}
+
+#[test]
+fn a_mistake_in_an_invariant_is_refused_whatever_is_checked() {
+    let text = GATED.replace("tokens >= 0", "missing >= 0");
+    for args in [&["-", "--check", "deadlocks"][..], &["verify", "-", "--check", "deadlocks"]] {
+        let output = piped(args, &text);
+        assert!(output.code == Some(2) && output.stderr.contains("`missing`"), "{output:?}");
+    }
+}
+
+#[test]
+fn only_a_template_is_said_to_be_instrumented() {
+    let warns = |check: &str, text: &str| {
+        piped(&["verify", "-", "--check", check, "--engine", "none"], text).stderr.contains("is instrumented")
+    };
+    let template = stdout(&[TICKETS]);
+    assert!(warns("races", &template) && !warns("assertions", &template) && !warns("races", &read(TICKETS)));
+}
+
 #[test]
 fn a_template_carries_the_properties_as_invariants() {
     for path in fixtures("properties") {
@@ -188,7 +240,7 @@ fn a_certificate_says_what_it_leaves_trusted() {
         if have("boogie") {
             let command = text.split("Check it with `").nth(1).unwrap().split('`').next().unwrap();
             let flags = Vec::from_iter(command.split(' ').filter(|word| word.starts_with(['-', '/'])));
-            let output = run_tool("boogie", &flags, ".bpl", &text).stdout;
+            let output = boogie::report(&flags, &text);
             assert!(output.contains(" verified, 0 errors"), "{path}: {check}\n{output}");
         }
     }

@@ -18,6 +18,8 @@ pub(crate) struct Evidence {
     /// By syntax that only one dialect has.
     pub(crate) suggested: Option<Dialect>,
     pub(crate) has_slash: bool,
+    /// Whether the file is instrumented, so that its syntax suggests nothing.
+    pub(crate) is_template: bool,
 }
 
 /// The dialect that alone has `part`.
@@ -103,10 +105,10 @@ impl Evidence {
             walk(decl, &mut |part| found |= matches!(part, Part::Attribute(one) if one.name == "thread_id"));
             found
         };
-        let is_template = (ultimate || !has_assignment)
+        evidence.is_template = (ultimate || !has_assignment)
             && file.declarations().into_iter().any(is_instrumented)
             && file.decls.iter().any(has_id);
-        if ultimate != microsoft && !is_template {
+        if ultimate != microsoft && !evidence.is_template {
             evidence.suggested = Some(if ultimate { Dialect::Ultimate } else { Dialect::Microsoft });
         }
         Ok(evidence)
