@@ -289,6 +289,16 @@ mod tests {
         assert_eq!(with_main("m[0] := false; fork 1 t(); fork 2 t();"), ["m"]);
         assert_eq!(with_main("fork 1 t(); join 1; m[0] := false; fork 2 t();")[0], "m");
         assert_eq!(with_main("fork 1 t(); m[0] := false; fork 2 t();"), NONE);
+        let may_release = "if (*) { atomic { assume !m[0]; m[0] := true; } } m[0] := false; fork 1 t();";
+        assert_eq!(with_main(may_release), NONE);
+    }
+
+    #[test]
+    fn a_cell_that_is_lost_from_sight_is_still_held() {
+        let text = "var m: [int]bool; var {:initially false} go: bool;
+            procedure {:single} t() { var a: int; atomic { assume !m[a]; m[a] := true; } havoc a; go := true; }
+            procedure {:single} u() { assume go; m[0] := false; }";
+        assert!(!locks(text).contains(&"m"));
     }
 
     #[test]

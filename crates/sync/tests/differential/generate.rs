@@ -69,14 +69,15 @@ const STYLES: [Style; 7] = [
     },
 ];
 
+/// The cells of `d` stay 0, which spares states.
 const ACCESSES: [&str; 8] = [
     "x := 1;",
     "x := 0;",
     "assume x >= 0;",
-    "d[a] := 1;",
-    "d[b] := 1;",
-    "d[a + 1] := 1;",
-    "d[0] := 1;",
+    "d[a] := 0;",
+    "d[b] := 0;",
+    "d[a + 1] := 0;",
+    "d[0] := 0;",
     "atomic { d[1] := d[a]; }",
 ];
 
@@ -93,17 +94,17 @@ const LOCAL_WORK: [&str; 9] = [
 ];
 
 const DRAWING: [&str; 12] = [
-    "atomic { a := next; next := next + 1; } d[a] := 1;",
-    "atomic { a := next; next := next + 1; } d[a] := 1; top := a;",
-    "atomic { a := next; next := next + 1; } b := a; top := b; d[a] := 1;",
-    "atomic { a := next; next := next + 1; top := a; } d[a] := 1;",
-    "atomic { next := next + 1; a := next; } d[a] := 1;",
-    "b := top; d[b] := 1;",
-    "b := top; d[b] := 1;",
+    "atomic { a := next; next := next + 1; } d[a] := 0;",
+    "atomic { a := next; next := next + 1; } d[a] := 0; top := a;",
+    "atomic { a := next; next := next + 1; } b := a; top := b; d[a] := 0;",
+    "atomic { a := next; next := next + 1; top := a; } d[a] := 0;",
+    "atomic { next := next + 1; a := next; } d[a] := 0;",
+    "b := top; d[b] := 0;",
+    "b := top; d[b] := 0;",
     "b := top; top := b;",
     "top := next;",
-    "a := next; d[a] := 1;",
-    "atomic { a := next; if (*) { next := next + 1; } } d[a] := 1;",
+    "a := next; d[a] := 0;",
+    "atomic { a := next; if (*) { next := next + 1; } } d[a] := 0;",
     "next := 1;",
 ];
 
@@ -168,7 +169,7 @@ impl Generator {
         let other_index = if self.errs() { self.pick(&["a", "b", "0"]) } else { index };
         let take = if self.errs() { String::new() } else { self.operation(lock, take, index) };
         let give = if self.errs() { String::new() } else { self.operation(lock, give, other_index) };
-        let own_cell = if self.rng.bool() { format!("d[{index}] := 1;") } else { String::new() };
+        let own_cell = if self.rng.bool() { format!("d[{index}] := 0;") } else { String::new() };
         format!("{take} {own_cell} {} {give}", self.statement(depth + 1))
     }
 
@@ -272,8 +273,8 @@ pub fn program(seed: u64) -> String {
             text += &generator.thread(name, "", &body);
         }
     } else {
-        let own = generator.pick(&["", "", "a := id;", "d[id] := 1;", "d[id + 1] := 1;"]);
-        generator.extras.extend(["d[id] := 1;", "for j != i: a@j := 0;"]);
+        let own = generator.pick(&["", "", "a := id;", "d[id] := 0;", "d[id + 1] := 0;"]);
+        generator.extras.extend(["d[id] := 0;", "for j != i: a@j := 0;"]);
         let body = generator.block(0);
         generator.extras.truncate(generator.extras.len() - 2);
         text += &generator.thread(

@@ -1,6 +1,7 @@
-//! Compares the first tier with a search of small instances of random programs.
+//! Compares the first tier with a search of small instances of near misses and random programs.
 
 mod generate;
+mod near_misses;
 mod search;
 
 use std::collections::BTreeMap;
@@ -134,11 +135,15 @@ impl<'a> Case<'a> {
         }
     }
 
-    fn check(&self, tally: &mut Tally) {
+    /// Checks the first `limit` states of each instance.
+    fn check(&self, limit: usize, tally: &mut Tally) {
         let open = open_waits(self.search.program, self.search.outline, &self.separation);
         let mut has_race = false;
         let mut has_deadlock = false;
-        for state in [1, 2].into_iter().flat_map(|width| self.search.states(width)) {
+        let widest = if self.search.program.has_templates() { 2 } else { 1 };
+        let instances = Vec::from_iter((1..=widest).map(|width| self.search.states(width, limit)));
+        let is_cut_off = instances.iter().any(|states| states.len() >= limit);
+        for state in instances.into_iter().flatten() {
             for second in 0..state.threads.len() {
                 for first in 0..second {
                     self.check_protections(&state, [first, second]);
@@ -153,9 +158,12 @@ impl<'a> Case<'a> {
         }
         let waits = self.search.outline.threads.iter().flat_map(|thread| thread.waits.iter().flatten());
         let has_cleared_waits = open.is_empty() && waits.count() > 0;
-        for (name, applies) in
-            [("race", has_race), ("deadlock", has_deadlock), ("cleared waits", has_cleared_waits)]
-        {
+        for (name, applies) in [
+            ("race", has_race),
+            ("deadlock", has_deadlock),
+            ("cleared waits", has_cleared_waits),
+            ("cut off", is_cut_off),
+        ] {
             *tally.entry(name).or_default() += usize::from(applies);
         }
         self.count_reasons(tally);
@@ -167,20 +175,35 @@ fn yes(_: Var) -> Option<Value> {
     Some(Value::Bool(true))
 }
 
-#[test]
-fn what_is_cleared_never_happens() {
-    let scale: u64 = std::env::var("SLEEPIFY_TEST_SCALE").map_or(1, |scale| scale.parse().unwrap());
+fn seeds(count: u64) -> std::ops::Range<u64> {
+    0..count * std::env::var("SLEEPIFY_TEST_SCALE").map_or(1, |scale| scale.parse().unwrap())
+}
+
+/// Checks each of `programs`, and that each kind of case has come up ten times.
+fn check_all(programs: impl IntoIterator<Item = String>, limit: usize) -> Tally {
     let mut tally = Tally::new();
-    for seed in 0..250 * scale {
-        let text = generate::program(seed);
+    for text in programs {
         let file = sleepify_parser::parse(&text).unwrap_or_else(|error| panic!("{error:?} in\n{text}"));
         let lowered = lower_for(&file, &Roles::default(), None, Properties::new(true, true));
         let (program, outline) = lowered.unwrap_or_else(|error| panic!("{error:?} in\n{text}"));
-        Case::new(&text, Search::new(&program, &outline)).check(&mut tally);
+        Case::new(&text, Search::new(&program, &outline)).check(limit, &mut tally);
     }
     println!("{tally:?}");
     let reasons = ["lock", "lock of a cell", "one thread", "order", "thread id", "drawn"];
     for name in reasons.into_iter().chain(["race", "deadlock", "cleared waits"]) {
         assert!(tally.get(name).is_some_and(|&count| count >= 10), "too few of {name}: {tally:?}");
     }
+    tally
+}
+
+#[test]
+fn no_near_miss_is_cleared() {
+    let several = seeds(200).map(near_misses::with_several_deviations);
+    let tally = check_all(near_misses::with_one_deviation().into_iter().chain(several), 200_000);
+    assert_eq!(tally["cut off"], 0, "these searches are exhaustive");
+}
+
+#[test]
+fn what_is_cleared_never_happens() {
+    check_all(seeds(250).map(generate::program), 3000);
 }

@@ -3,10 +3,10 @@
 use rustc_hash::FxHashSet;
 use sleepify_logic::{Op, Sort, Term, Value, Var};
 use sleepify_program::outline::Outline;
-use sleepify_program::{Interpreter, LocationId, Program, State, StepId, ThreadState, WaitKind};
+use sleepify_program::{Interpreter, LocationId, Program, State, StepId, StepKind, ThreadState, WaitKind};
 
-/// The search is breadth first, and stops there.
-const MAX_STATES: usize = 3000;
+/// No state is explored in which a global integer is further from 0.
+const HORIZON: i64 = 3;
 
 pub type Choices = Vec<(Var, Value)>;
 
@@ -27,6 +27,11 @@ fn valuations(vars: impl IntoIterator<Item = Var>, domain: impl Fn(Var) -> Vec<V
         all = all.iter().flat_map(extend).collect();
     }
     all
+}
+
+fn is_near(value: &Value) -> bool {
+    let Value::Int(number) = value else { return true };
+    i64::try_from(number).is_ok_and(|number| number.abs() <= HORIZON)
 }
 
 pub fn lookup(choices: &Choices) -> impl Fn(Var) -> Option<Value> {
@@ -97,31 +102,49 @@ impl<'a> Search<'a> {
         &self.program[state.threads[who].thread][state.threads[who].at].steps
     }
 
-    pub fn states(&self, width: usize) -> Vec<State> {
+    /// The states up to the horizon, but for the order of a template's threads. The search is breadth first, and stops
+    /// once it has `limit`.
+    pub fn states(&self, width: usize, limit: usize) -> Vec<State> {
         let mut states = self.starts(width);
         assert!(!states.is_empty());
         let mut seen: FxHashSet<State> = states.iter().cloned().collect();
         let mut done = 0;
-        while done < states.len() && states.len() < MAX_STATES {
+        while done < states.len() && states.len() < limit {
             let state = states[done].clone();
             for who in 0..state.threads.len() {
-                let next =
-                    self.next_steps(&state, who).iter().flat_map(|&step| self.after(&state, who, step));
-                states.extend(next.filter(|next| seen.insert(next.clone())));
+                for mut next in
+                    self.next_steps(&state, who).iter().flat_map(|&step| self.after(&state, who, step))
+                {
+                    next.threads.sort();
+                    if next.shared.iter().all(is_near) && seen.insert(next.clone()) {
+                        states.push(next);
+                    }
+                }
             }
             done += 1;
         }
         states
     }
 
-    /// The waits that thread number `who` is stuck at.
+    /// The waits that thread number `who` is stuck at. To end is no way out of them, and nor is a spurious way.
     fn stuck_at(&self, state: &State, who: usize) -> Vec<StepId> {
-        let waits = &self.outline.threads[state.threads[who].thread.0].waits;
-        let mut steps = self.next_steps(state, who).to_vec();
-        steps.retain(|step| waits[step.0].is_none_or(|wait| wait.kind != WaitKind::Spurious));
-        let can_run = steps.iter().any(|&step| !self.after(state, who, step).is_empty());
-        steps.retain(|step| !can_run && waits[step.0].is_some());
-        steps
+        let thread = state.threads[who].thread;
+        let waits = &self.outline.threads[thread.0].waits;
+        let mut stuck = self.next_steps(state, who).to_vec();
+        stuck.retain(|step| waits[step.0].is_some_and(|wait| wait.kind != WaitKind::Spurious));
+        let is_a_way_out = |&step: &StepId| {
+            let is_spurious = Term::any(waits[step.0].map(|wait| wait.is_spurious));
+            let can_run = self.program[thread][step].action.guard & !is_spurious;
+            let holds = |choices| {
+                self.interpreter.eval(state, who, can_run, &lookup(choices)) == Some(Value::Bool(true))
+            };
+            self.program[thread][step].kind != StepKind::Finish
+                && self.choices[thread.0][step.0].iter().any(holds)
+        };
+        if !stuck.is_empty() && self.next_steps(state, who).iter().any(is_a_way_out) {
+            stuck.clear();
+        }
+        stuck
     }
 
     fn has_ended(&self, state: &State, who: usize) -> bool {
