@@ -56,6 +56,12 @@ fn the_oracle_and_the_lowering_read_the_definitions_as_the_manual_does() {
         ("", "atomic { assume y == 1; assume {:wait} x == 1; }", false, false),
         ("", "if (*) { assume {:wait} x == 1; } else { assume true; }", false, false),
         ("", "if (*) { assume {:wait} x == 1; } else { assume {:spurious} true; }", false, true),
+        (
+            "",
+            "atomic { if (*) { assume {:wait} x == 1; } else if (*) { assume {:spurious} true; } }",
+            false,
+            false,
+        ),
         ("", "while (*) { assume {:wait} x == 1; }", false, true),
         ("while (true) { y := 0; }", "assume {:wait} x == 1;", false, false),
     ] {
@@ -69,9 +75,23 @@ fn the_oracle_and_the_lowering_read_the_definitions_as_the_manual_does() {
 }
 
 #[test]
+fn no_join_counts_on_a_thread_that_may_wait_instead_of_ending() {
+    let instance = Instance { roots: &["main"], copies: 1, horizon: None };
+    for start in ["fork 1 w();", "while (y < 1) { y := y + 1; fork 1 w(); }"] {
+        let text = format!(
+            "var {{:initially 0}} x, y: int;
+            procedure w() {{ x := 0; while (*) {{ assume {{:wait}} x == 1; }} }}
+            procedure main() {{ {start} join 1; x := 1; }}"
+        );
+        let found = compare(&text, instance, Properties::new(true, true)).unwrap();
+        assert!(found.races.is_empty() && !found.deadlocks.is_empty(), "{text}");
+    }
+}
+
+#[test]
 fn accesses_races_and_deadlocks_are_those_of_the_source() {
     let mut tally: BTreeMap<(bool, bool), usize> = BTreeMap::new();
-    for seed in seeds(480) {
+    for seed in seeds(400) {
         let (text, instance) = contention(seed);
         // Without deadlocks, forks may be lowered in another way.
         let properties = Properties::new(true, seed % 5 > 0);

@@ -31,7 +31,9 @@ impl Recorded {
         let races = open_races(&program, &outline, &separation);
         let has_open_waits = properties.deadlocks && !open_waits(&program, &outline, &separation).is_empty();
         for access in outline.threads.iter_mut().flat_map(|thread| thread.accesses.iter_mut().flatten()) {
-            access.condition = expanded(access.condition);
+            for term in access.indices.iter_mut().chain([&mut access.condition]) {
+                *term = expanded(*term);
+            }
         }
 
         let program = without_quantifiers(&program);
