@@ -5,7 +5,7 @@ use sleepify_chc::Bug;
 use sleepify_logic::{Term, Var};
 use sleepify_parser::Source;
 use sleepify_program::{LocationId, Move, SharedAccess, StepId, Wait, WaitKind};
-use sleepify_sync::Direction;
+use sleepify_sync::{Direction, LockOperation};
 
 use super::final_state::FinalState;
 use super::question::Question;
@@ -42,30 +42,66 @@ struct Scene<'a> {
 }
 
 impl Scene<'_> {
-    /// The moves that wrote the cell `indices` of `var`, or all of `var`.
-    fn writes(&self, var: Var, indices: &[Term]) -> Vec<&Move> {
+    /// The numbers of the moves that wrote the cell `indices` of `var`, or all of `var`.
+    fn writes(&self, var: Var, indices: &[Term]) -> Vec<usize> {
         let Bug { run, replay, .. } = self.bug;
         let has_written = |at: usize| {
-            let mut cells = replay.writes[at].iter().filter(|write| write.map == var).peekable();
+            let mut cells = replay.writes[at]
+                .iter()
+                .filter(|write| write.map == var)
+                .peekable();
             if cells.peek().is_some() {
                 return cells.any(|write| write.indices == indices);
             }
             replay.changes[at].iter().any(|change| change.1 == var)
         };
-        run.moves.iter().enumerate().filter(|(at, _)| has_written(*at)).map(|(_, taken)| taken).collect()
+        (0..run.moves.len()).filter(|&at| has_written(at)).collect()
     }
 
-    /// Those of `writes` that took the lock `var`, and whose threads have not released it since.
-    fn acquisitions<'m>(&self, var: Var, writes: &[&'m Move]) -> Vec<&'m Move> {
+    /// What move number `at`, which wrote the cell `indices` of the lock `var`, did to that cell.
+    fn direction(&self, at: usize, var: Var, indices: &[Term]) -> Option<Direction> {
+        let Move {
+            who,
+            step,
+            ref choices,
+        } = self.bug.run.moves[at];
+        let before = FinalState::after(at, self.bug, &self.question.program);
+        let is_on_the_cell = |operation: &LockOperation| {
+            let own = operation
+                .lock
+                .indices
+                .iter()
+                .map(|index| before.value(who, index.substitute(choices)));
+            Term::all(own.zip(indices).map(|(own, &wanted)| own.equals(wanted)))
+        };
+        let operations = self
+            .question
+            .separation()
+            .lock_operations(self.bug.run.threads[who].0, step);
+        let on_the_lock = || {
+            operations
+                .iter()
+                .filter(|operation| operation.lock.var == var)
+        };
+        let certain = on_the_lock().find(|operation| is_on_the_cell(operation).is_true());
+        let possible = || on_the_lock().find(|operation| !is_on_the_cell(operation).is_false());
+        certain
+            .or_else(possible)
+            .map(|operation| operation.direction)
+    }
+
+    /// Those of `writes` that took the cell `indices` of the lock `var`, and whose threads have not released it since.
+    fn acquisitions(&self, var: Var, indices: &[Term], writes: &[usize]) -> Vec<&Move> {
         let mut standing: Vec<&Move> = Vec::new();
-        for &taken in writes {
-            let operations =
-                self.question.separation().lock_operations(self.bug.run.threads[taken.who].0, taken.step);
-            let last = operations.iter().rfind(|operation| operation.lock.var == var);
-            if last.is_some_and(|operation| operation.direction == Direction::Acquire) {
-                standing.push(taken);
-            } else if let Some(at) = standing.iter().rposition(|earlier| earlier.who == taken.who) {
-                standing.remove(at);
+        for &at in writes {
+            let taken = &self.bug.run.moves[at];
+            let own = standing
+                .iter()
+                .rposition(|earlier| earlier.who == taken.who);
+            match (self.direction(at, var, indices), own) {
+                (Some(Direction::Acquire), _) => standing.push(taken),
+                (Some(Direction::Release), Some(own)) => _ = standing.remove(own),
+                _ => {}
             }
         }
         standing
@@ -73,39 +109,63 @@ impl Scene<'_> {
 
     /// Who holds what `who` reads by `access`, or else who has changed it last.
     fn causes(&self, who: usize, access: &SharedAccess) -> Vec<Cause> {
-        let indices: Vec<Term> = access.indices.iter().map(|&index| self.state.value(who, index)).collect();
+        let indices: Vec<Term> = access
+            .indices
+            .iter()
+            .map(|&index| self.state.value(who, index))
+            .collect();
         let writes = self.writes(access.var, &indices);
-        let acquisitions = self.acquisitions(access.var, &writes);
+        let acquisitions = self.acquisitions(access.var, &indices, &writes);
         let is_held = self.question.separation().is_lock(access.var) && !acquisitions.is_empty();
         let cause = |taken: &Move| Cause {
             place: self.teller.place(access.var, &indices),
             is_held,
             thread: self.teller.thread(taken.who).to_owned(),
-            line: self.source.line(self.question.program[self.bug.run.threads[taken.who].0][taken.step].span),
+            line: self
+                .source
+                .line(self.question.program[self.bug.run.threads[taken.who].0][taken.step].span),
         };
         if is_held {
             acquisitions.into_iter().map(cause).collect()
         } else {
-            writes.last().copied().map(cause).into_iter().collect()
+            writes
+                .last()
+                .map(|&at| cause(&self.bug.run.moves[at]))
+                .into_iter()
+                .collect()
         }
     }
 
     fn waiting(&self, who: usize, step: StepId) -> Option<Waiting> {
         let outline = &self.question.outline.threads[self.bug.run.threads[who].0.0];
-        let Wait { kind, span, is_stopped, .. } = outline.waits[step.0]?;
+        let Wait {
+            kind,
+            span,
+            is_stopped,
+            ..
+        } = outline.waits[step.0]?;
         let is_join = kind == WaitKind::Join;
-        if !is_join && (kind != WaitKind::Condition || self.state.value(who, is_stopped).is_false()) {
+        if !is_join && (kind != WaitKind::Condition || self.state.value(who, is_stopped).is_false())
+        {
             return None;
         }
         let mut causes: Vec<Cause> = Vec::new();
-        for access in outline.accesses[step.0].iter().filter(|access| span.encloses(access.span)) {
+        for access in outline.accesses[step.0]
+            .iter()
+            .filter(|access| span.encloses(access.span))
+        {
             for cause in self.causes(who, access) {
                 if !causes.contains(&cause) {
                     causes.push(cause);
                 }
             }
         }
-        Some(Waiting { line: self.source.line(span), condition: self.source.excerpt(span), is_join, causes })
+        Some(Waiting {
+            line: self.source.line(span),
+            condition: self.source.excerpt(span),
+            is_join,
+            causes,
+        })
     }
 
     /// `None` for a thread that was never forked.
@@ -114,14 +174,22 @@ impl Scene<'_> {
         if self.question.outline.threads[id.0].forked && at == LocationId::ENTRY {
             return None;
         }
-        let waits = self.question.program[id][at].steps.iter().filter_map(|&step| self.waiting(who, step));
+        let waits = self.question.program[id][at]
+            .steps
+            .iter()
+            .filter_map(|&step| self.waiting(who, step));
         Some((self.teller.thread(who).to_owned(), waits.collect()))
     }
 }
 
 impl Cause {
     fn text(&self) -> String {
-        let Self { place, thread, line, .. } = self;
+        let Self {
+            place,
+            thread,
+            line,
+            ..
+        } = self;
         if self.is_held {
             format!("{thread} holds {place}, since line {line}")
         } else {
@@ -133,8 +201,15 @@ impl Cause {
 impl Waiting {
     fn text(&self) -> String {
         let what = if self.is_join { "in" } else { "for" };
-        let causes: String = self.causes.iter().map(|cause| format!("; {}", cause.text())).collect();
-        format!("waits at line {} {what} `{}`{causes}", self.line, self.condition)
+        let causes: String = self
+            .causes
+            .iter()
+            .map(|cause| format!("; {}", cause.text()))
+            .collect();
+        format!(
+            "waits at line {} {what} `{}`{causes}",
+            self.line, self.condition
+        )
     }
 
     fn json(&self) -> Value {
@@ -146,8 +221,18 @@ impl Waiting {
 impl Deadlock {
     pub fn new(bug: &Bug, question: &Question, teller: &Teller, source: &Source) -> Self {
         let state = FinalState::new(bug, &question.program);
-        let scene = Scene { bug, question, state, teller, source };
-        Self { threads: (0..bug.run.threads.len()).filter_map(|who| scene.thread(who)).collect() }
+        let scene = Scene {
+            bug,
+            question,
+            state,
+            teller,
+            source,
+        };
+        Self {
+            threads: (0..bug.run.threads.len())
+                .filter_map(|who| scene.thread(who))
+                .collect(),
+        }
     }
 
     /// The thread, line and condition of the first wait.
@@ -159,7 +244,12 @@ impl Deadlock {
     }
 
     pub fn text(&self) -> String {
-        let width = self.threads.iter().map(|(name, _)| name.chars().count()).max().unwrap_or(0);
+        let width = self
+            .threads
+            .iter()
+            .map(|(name, _)| name.chars().count())
+            .max()
+            .unwrap_or(0);
         let mut text = String::new();
         for (name, waits) in &self.threads {
             if waits.is_empty() {

@@ -26,5 +26,6 @@ mod setup;
 mod snapshots;
 mod solvers;
 mod support;
+mod telling;
 mod transactions;
 mod verdicts;
