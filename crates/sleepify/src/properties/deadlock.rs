@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 use sleepify_chc::Bug;
 use sleepify_logic::{Term, Var};
 use sleepify_parser::Source;
-use sleepify_program::{LocationId, Move, SharedAccess, StepId, Wait, WaitKind};
+use sleepify_program::{LocationId, Move, SharedAccess, StepId, ThreadId, Wait, WaitKind};
 use sleepify_sync::{Direction, LockOperation};
 
 use super::final_state::FinalState;
@@ -168,17 +168,61 @@ impl Scene<'_> {
         })
     }
 
-    /// `None` for a thread that was never forked.
-    fn thread(&self, who: usize) -> Option<(String, Vec<Waiting>)> {
-        let (id, at) = (self.bug.run.threads[who].0, self.state.locations[who]);
-        if self.question.outline.threads[id.0].forked && at == LocationId::ENTRY {
-            return None;
+    /// `term`, which may speak of locations and have totals, as thread number `who` sees it.
+    fn value(&self, who: usize, term: Term) -> Term {
+        let threads = &self.bug.run.threads;
+        let written_out = term.rewrite(&mut |part| {
+            let (id, summand) = ThreadId::of_total(part)?;
+            let members = (0..threads.len()).filter(|&other| threads[other].0 == id);
+            Some(Term::sum(members.map(|other| self.value(other, summand))))
+        });
+        let located = written_out.replace(
+            threads[who].0.location().term(),
+            self.state.locations[who].term(),
+        );
+        self.state.value(who, located)
+    }
+
+    /// Whether `who` waits, as the claim has it. `None` if that depends on a value that the run leaves open.
+    fn is_waiting(&self, who: usize) -> Option<bool> {
+        let id = self.bug.run.threads[who].0;
+        // In a deadlock, a thread that cannot have ended waits.
+        if !self.question.program[id][self.state.locations[who]].is_final && !self.is_unforked(who)
+        {
+            return Some(true);
         }
-        let waits = self.question.program[id][at]
+        let standstill = self
+            .question
+            .claims()
+            .find_map(|claim| claim.standstill.as_ref())?;
+        self.value(who, standstill.waits[id.0]).as_bool()
+    }
+
+    /// The threads to tell as waiting. One that may as well have ended is among them only if no other is.
+    fn waiters(&self) -> Vec<usize> {
+        let answers: Vec<Option<bool>> = (0..self.bug.run.threads.len())
+            .map(|who| self.is_waiting(who))
+            .collect();
+        let wanted = answers.contains(&Some(true)).then_some(true);
+        (0..answers.len())
+            .filter(|&who| answers[who] == wanted)
+            .collect()
+    }
+
+    fn is_unforked(&self, who: usize) -> bool {
+        let id = self.bug.run.threads[who].0;
+        self.question.outline.threads[id.0].forked && self.state.locations[who] == LocationId::ENTRY
+    }
+
+    fn thread(&self, who: usize, is_waiting: bool) -> (String, Vec<Waiting>) {
+        let location =
+            &self.question.program[self.bug.run.threads[who].0][self.state.locations[who]];
+        let waits = location
             .steps
             .iter()
+            .filter(|_| is_waiting)
             .filter_map(|&step| self.waiting(who, step));
-        Some((self.teller.thread(who).to_owned(), waits.collect()))
+        (self.teller.thread(who).to_owned(), waits.collect())
     }
 }
 
@@ -228,9 +272,11 @@ impl Deadlock {
             teller,
             source,
         };
+        let waiters = scene.waiters();
+        let started = (0..bug.run.threads.len()).filter(|&who| !scene.is_unforked(who));
         Self {
-            threads: (0..bug.run.threads.len())
-                .filter_map(|who| scene.thread(who))
+            threads: started
+                .map(|who| scene.thread(who, waiters.contains(&who)))
                 .collect(),
         }
     }

@@ -48,3 +48,38 @@ fn a_step_on_two_cells_of_a_lock_is_told_for_each() {
         );
     }
 }
+
+#[test]
+fn a_thread_that_may_end_waits_only_if_none_of_its_steps_can_run() {
+    let waiters = |main: &str| {
+        let report = deadlock(&format!(
+            "var x: int; procedure w() {{ }} procedure b() {{ assume {{:wait}} false; }}
+             procedure main() {{ var i: int; fork 9 b(); {main} }}"
+        ));
+        let waiting = report["deadlock"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .filter(|thread| thread["ended"] == false);
+        Vec::from_iter(waiting.map(|thread| thread["thread"].as_str().unwrap().to_owned()))
+            .join(" ")
+    };
+    let two_workers = "i := 0; while (i < 2) { fork i w(); i := i + 1; }";
+    for (main, expected) in [
+        ("fork 1 w(); if (*) { join 1; }", "b"),
+        ("if (*) { join 9; }", "main b"),
+        (&format!("{two_workers} if (*) {{ join 1; }}"), "b"),
+        (&format!("{two_workers} if (*) {{ join 2; }}"), "main b"),
+        (
+            "while (*) { if (*) { assume {:wait} false; } else { x := 1; } }",
+            "b",
+        ),
+        (
+            "while (*) { if (*) { assume {:wait} false; } else { atomic { havoc x; assume x > 0; } } }",
+            "b",
+        ),
+        ("if (*) { assume {:wait} false; }", "main b"),
+    ] {
+        assert_eq!(waiters(main), expected, "{main}");
+    }
+}
