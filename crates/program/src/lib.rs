@@ -32,6 +32,7 @@ mod properties;
 mod replay;
 mod slots;
 mod spellings;
+mod touched;
 mod unparse;
 mod wording;
 

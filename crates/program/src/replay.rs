@@ -7,6 +7,7 @@
 use sleepify_logic::{Op, Role, Scope, Substitution, Term, Var};
 use sleepify_parser::Span;
 
+use crate::touched::{Touch, read_cells, written_cells};
 use crate::{LocationId, Program, StepId, ThreadId, ThreadKind, slot_of};
 
 /// A run that is claimed to fail. A value that it does not give is left open.
@@ -70,6 +71,8 @@ pub struct Access {
     pub indices: Vec<Term>,
     /// The value.
     pub value: Term,
+    /// That the step gets to it. This is `true` unless it depends on a value that the run leaves open.
+    pub happens: Term,
 }
 
 /// The map variable that `cell` reads, and the indices.
@@ -80,34 +83,6 @@ fn address(mut cell: Term) -> Option<(Var, Vec<Term>)> {
         cell = *map;
     }
     Some((cell.as_var().filter(|map| !map.is_choice())?, indices))
-}
-
-/// The cells that `terms` read, outside quantifiers.
-fn read_cells(terms: impl IntoIterator<Item = Term>) -> Vec<Term> {
-    let mut cells = Vec::new();
-    for term in terms {
-        term.visit(&mut |part| {
-            if *part.op() == Op::Select && !part.sort().is_map() && !cells.contains(&part) {
-                cells.push(part);
-            }
-            !matches!(part.op(), Op::Forall(_))
-        });
-    }
-    cells.retain(|cell| !cell.mentions(|var| var.is_other()));
-    cells
-}
-
-/// The cells that giving `target` the value `update` writes, unless it replaces the whole map.
-fn written_cells(target: Term, update: Term, cells: &mut Vec<Term>) {
-    match (update.op(), update.args()) {
-        (Op::Ite, [_, arms @ ..]) => arms.iter().for_each(|&arm| written_cells(target, arm, cells)),
-        (Op::Store, [before, indices @ .., value]) => {
-            written_cells(target, *before, cells);
-            let cell = target.select(indices);
-            if cell.sort().is_map() { written_cells(cell, *value, cells) } else { cells.push(cell) }
-        }
-        _ => {}
-    }
 }
 
 struct Machine {
@@ -130,13 +105,14 @@ impl Machine {
     /// The address of each of `cells` now, and its value once `after` is applied to its map.
     fn accesses(
         &self,
-        cells: &[Term],
+        cells: &[Touch],
         who: usize,
         choices: &Substitution,
         after: &Substitution,
     ) -> Vec<Access> {
         let now = |term: Term| self.eval(term, [who; 2], choices);
-        let access = |&cell: &Term| {
+        let access = |&Touch { cell, condition }: &Touch| {
+            let happens = Some(now(condition)).filter(|happens| !happens.is_false())?;
             let (map, indices) = address(cell)?;
             let mut value = after.get(&map).copied().unwrap_or_else(|| map.term());
             let mut rest = &indices[..];
@@ -145,7 +121,12 @@ impl Machine {
                 value = value.select(own);
                 rest = later;
             }
-            Some(Access { map, indices: indices.iter().copied().map(now).collect(), value: now(value) })
+            Some(Access {
+                map,
+                indices: indices.iter().copied().map(now).collect(),
+                value: now(value),
+                happens,
+            })
         };
         cells.iter().filter_map(access).collect()
     }
@@ -198,7 +179,7 @@ pub fn replay(program: &Program, run: &Run) -> Option<Replay> {
         conditions.push(machine.eval(step.action.guard, [who; 2], &choices));
         let mut cells = Vec::new();
         for (var, &update) in step.action.updates.iter().filter(|(var, _)| !var.is_other()) {
-            written_cells(var.term(), update, &mut cells);
+            cells.extend(written_cells(var.term(), update));
         }
         writes.push(machine.accesses(&cells, who, &choices, &step.action.updates));
         reads.push(machine.accesses(&read_cells(step.action.terms()), who, &choices, &no_choices));

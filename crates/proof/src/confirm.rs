@@ -31,7 +31,7 @@ fn shown(replay: &mut Replay) -> Vec<&mut Term> {
         terms.push(value);
     }
     for access in replay.reads.iter_mut().chain(&mut replay.writes).flatten() {
-        terms.extend(access.indices.iter_mut().chain([&mut access.value]));
+        terms.extend(access.indices.iter_mut().chain([&mut access.value, &mut access.happens]));
     }
     terms.retain(|term| !term.is_literal() && !term.sort().is_map() && !term.has_quantifier());
     terms

@@ -98,9 +98,8 @@ impl<'a> Teller<'a> {
 
     pub fn cells(&self, accesses: &[Access]) -> Values {
         let mut cells = Values::new();
-        for Access { map, indices, value, .. } in
-            accesses.iter().filter(|access| !self.hidden.contains(&access.map))
-        {
+        let is_shown = |access: &&Access| !self.hidden.contains(&access.map) && !access.happens.is_false();
+        for Access { map, indices, value, .. } in accesses.iter().filter(is_shown) {
             let name = self.place(*map, indices);
             if cells.iter().all(|(known, _)| *known != name) {
                 cells.push((name, self.value(*value)));

@@ -46,12 +46,9 @@ impl Scene<'_> {
     fn writes(&self, var: Var, indices: &[Term]) -> Vec<usize> {
         let Bug { run, replay, .. } = self.bug;
         let has_written = |at: usize| {
-            let mut cells = replay.writes[at]
-                .iter()
-                .filter(|write| write.map == var)
-                .peekable();
+            let mut cells = replay.writes[at].iter().filter(|write| write.map == var).peekable();
             if cells.peek().is_some() {
-                return cells.any(|write| write.indices == indices);
+                return cells.any(|write| write.indices == indices && !write.happens.is_false());
             }
             replay.changes[at].iter().any(|change| change.1 == var)
         };
@@ -60,34 +57,17 @@ impl Scene<'_> {
 
     /// What move number `at`, which wrote the cell `indices` of the lock `var`, did to that cell.
     fn direction(&self, at: usize, var: Var, indices: &[Term]) -> Option<Direction> {
-        let Move {
-            who,
-            step,
-            ref choices,
-        } = self.bug.run.moves[at];
+        let Move { who, step, ref choices } = self.bug.run.moves[at];
         let before = FinalState::after(at, self.bug, &self.question.program);
         let is_on_the_cell = |operation: &LockOperation| {
-            let own = operation
-                .lock
-                .indices
-                .iter()
-                .map(|index| before.value(who, index.substitute(choices)));
+            let own = operation.lock.indices.iter().map(|index| before.value(who, index.substitute(choices)));
             Term::all(own.zip(indices).map(|(own, &wanted)| own.equals(wanted)))
         };
-        let operations = self
-            .question
-            .separation()
-            .lock_operations(self.bug.run.threads[who].0, step);
-        let on_the_lock = || {
-            operations
-                .iter()
-                .filter(|operation| operation.lock.var == var)
-        };
+        let operations = self.question.separation().lock_operations(self.bug.run.threads[who].0, step);
+        let on_the_lock = || operations.iter().filter(|operation| operation.lock.var == var);
         let certain = on_the_lock().find(|operation| is_on_the_cell(operation).is_true());
         let possible = || on_the_lock().find(|operation| !is_on_the_cell(operation).is_false());
-        certain
-            .or_else(possible)
-            .map(|operation| operation.direction)
+        certain.or_else(possible).map(|operation| operation.direction)
     }
 
     /// Those of `writes` that took the cell `indices` of the lock `var`, and whose threads have not released it since.
@@ -95,9 +75,7 @@ impl Scene<'_> {
         let mut standing: Vec<&Move> = Vec::new();
         for &at in writes {
             let taken = &self.bug.run.moves[at];
-            let own = standing
-                .iter()
-                .rposition(|earlier| earlier.who == taken.who);
+            let own = standing.iter().rposition(|earlier| earlier.who == taken.who);
             match (self.direction(at, var, indices), own) {
                 (Some(Direction::Acquire), _) => standing.push(taken),
                 (Some(Direction::Release), Some(own)) => _ = standing.remove(own),
@@ -109,11 +87,7 @@ impl Scene<'_> {
 
     /// Who holds what `who` reads by `access`, or else who has changed it last.
     fn causes(&self, who: usize, access: &SharedAccess) -> Vec<Cause> {
-        let indices: Vec<Term> = access
-            .indices
-            .iter()
-            .map(|&index| self.state.value(who, index))
-            .collect();
+        let indices: Vec<Term> = access.indices.iter().map(|&index| self.state.value(who, index)).collect();
         let writes = self.writes(access.var, &indices);
         let acquisitions = self.acquisitions(access.var, &indices, &writes);
         let is_held = self.question.separation().is_lock(access.var) && !acquisitions.is_empty();
@@ -121,51 +95,31 @@ impl Scene<'_> {
             place: self.teller.place(access.var, &indices),
             is_held,
             thread: self.teller.thread(taken.who).to_owned(),
-            line: self
-                .source
-                .line(self.question.program[self.bug.run.threads[taken.who].0][taken.step].span),
+            line: self.source.line(self.question.program[self.bug.run.threads[taken.who].0][taken.step].span),
         };
         if is_held {
             acquisitions.into_iter().map(cause).collect()
         } else {
-            writes
-                .last()
-                .map(|&at| cause(&self.bug.run.moves[at]))
-                .into_iter()
-                .collect()
+            writes.last().map(|&at| cause(&self.bug.run.moves[at])).into_iter().collect()
         }
     }
 
     fn waiting(&self, who: usize, step: StepId) -> Option<Waiting> {
         let outline = &self.question.outline.threads[self.bug.run.threads[who].0.0];
-        let Wait {
-            kind,
-            span,
-            is_stopped,
-            ..
-        } = outline.waits[step.0]?;
+        let Wait { kind, span, is_stopped, .. } = outline.waits[step.0]?;
         let is_join = kind == WaitKind::Join;
-        if !is_join && (kind != WaitKind::Condition || self.state.value(who, is_stopped).is_false())
-        {
+        if !is_join && (kind != WaitKind::Condition || self.state.value(who, is_stopped).is_false()) {
             return None;
         }
         let mut causes: Vec<Cause> = Vec::new();
-        for access in outline.accesses[step.0]
-            .iter()
-            .filter(|access| span.encloses(access.span))
-        {
+        for access in outline.accesses[step.0].iter().filter(|access| span.encloses(access.span)) {
             for cause in self.causes(who, access) {
                 if !causes.contains(&cause) {
                     causes.push(cause);
                 }
             }
         }
-        Some(Waiting {
-            line: self.source.line(span),
-            condition: self.source.excerpt(span),
-            is_join,
-            causes,
-        })
+        Some(Waiting { line: self.source.line(span), condition: self.source.excerpt(span), is_join, causes })
     }
 
     /// `term`, which may speak of locations and have totals, as thread number `who` sees it.
@@ -176,10 +130,7 @@ impl Scene<'_> {
             let members = (0..threads.len()).filter(|&other| threads[other].0 == id);
             Some(Term::sum(members.map(|other| self.value(other, summand))))
         });
-        let located = written_out.replace(
-            threads[who].0.location().term(),
-            self.state.locations[who].term(),
-        );
+        let located = written_out.replace(threads[who].0.location().term(), self.state.locations[who].term());
         self.state.value(who, located)
     }
 
@@ -187,26 +138,19 @@ impl Scene<'_> {
     fn is_waiting(&self, who: usize) -> Option<bool> {
         let id = self.bug.run.threads[who].0;
         // In a deadlock, a thread that cannot have ended waits.
-        if !self.question.program[id][self.state.locations[who]].is_final && !self.is_unforked(who)
-        {
+        if !self.question.program[id][self.state.locations[who]].is_final && !self.is_unforked(who) {
             return Some(true);
         }
-        let standstill = self
-            .question
-            .claims()
-            .find_map(|claim| claim.standstill.as_ref())?;
+        let standstill = self.question.claims().find_map(|claim| claim.standstill.as_ref())?;
         self.value(who, standstill.waits[id.0]).as_bool()
     }
 
     /// The threads to tell as waiting. One that may as well have ended is among them only if no other is.
     fn waiters(&self) -> Vec<usize> {
-        let answers: Vec<Option<bool>> = (0..self.bug.run.threads.len())
-            .map(|who| self.is_waiting(who))
-            .collect();
+        let answers: Vec<Option<bool>> =
+            (0..self.bug.run.threads.len()).map(|who| self.is_waiting(who)).collect();
         let wanted = answers.contains(&Some(true)).then_some(true);
-        (0..answers.len())
-            .filter(|&who| answers[who] == wanted)
-            .collect()
+        (0..answers.len()).filter(|&who| answers[who] == wanted).collect()
     }
 
     fn is_unforked(&self, who: usize) -> bool {
@@ -215,25 +159,15 @@ impl Scene<'_> {
     }
 
     fn thread(&self, who: usize, is_waiting: bool) -> (String, Vec<Waiting>) {
-        let location =
-            &self.question.program[self.bug.run.threads[who].0][self.state.locations[who]];
-        let waits = location
-            .steps
-            .iter()
-            .filter(|_| is_waiting)
-            .filter_map(|&step| self.waiting(who, step));
+        let location = &self.question.program[self.bug.run.threads[who].0][self.state.locations[who]];
+        let waits = location.steps.iter().filter(|_| is_waiting).filter_map(|&step| self.waiting(who, step));
         (self.teller.thread(who).to_owned(), waits.collect())
     }
 }
 
 impl Cause {
     fn text(&self) -> String {
-        let Self {
-            place,
-            thread,
-            line,
-            ..
-        } = self;
+        let Self { place, thread, line, .. } = self;
         if self.is_held {
             format!("{thread} holds {place}, since line {line}")
         } else {
@@ -245,15 +179,8 @@ impl Cause {
 impl Waiting {
     fn text(&self) -> String {
         let what = if self.is_join { "in" } else { "for" };
-        let causes: String = self
-            .causes
-            .iter()
-            .map(|cause| format!("; {}", cause.text()))
-            .collect();
-        format!(
-            "waits at line {} {what} `{}`{causes}",
-            self.line, self.condition
-        )
+        let causes: String = self.causes.iter().map(|cause| format!("; {}", cause.text())).collect();
+        format!("waits at line {} {what} `{}`{causes}", self.line, self.condition)
     }
 
     fn json(&self) -> Value {
@@ -265,20 +192,10 @@ impl Waiting {
 impl Deadlock {
     pub fn new(bug: &Bug, question: &Question, teller: &Teller, source: &Source) -> Self {
         let state = FinalState::new(bug, &question.program);
-        let scene = Scene {
-            bug,
-            question,
-            state,
-            teller,
-            source,
-        };
+        let scene = Scene { bug, question, state, teller, source };
         let waiters = scene.waiters();
         let started = (0..bug.run.threads.len()).filter(|&who| !scene.is_unforked(who));
-        Self {
-            threads: started
-                .map(|who| scene.thread(who, waiters.contains(&who)))
-                .collect(),
-        }
+        Self { threads: started.map(|who| scene.thread(who, waiters.contains(&who))).collect() }
     }
 
     /// The thread, line and condition of the first wait.
@@ -290,12 +207,7 @@ impl Deadlock {
     }
 
     pub fn text(&self) -> String {
-        let width = self
-            .threads
-            .iter()
-            .map(|(name, _)| name.chars().count())
-            .max()
-            .unwrap_or(0);
+        let width = self.threads.iter().map(|(name, _)| name.chars().count()).max().unwrap_or(0);
         let mut text = String::new();
         for (name, waits) in &self.threads {
             if waits.is_empty() {
