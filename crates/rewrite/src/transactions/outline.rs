@@ -44,10 +44,17 @@ fn statements(file: &File, outline: &Outline, name: &str) -> Option<Span> {
     })
 }
 
-/// The user's label for `at`, or else a new one.
-fn label_for(thread: &Thread, at: LocationId, own: &mut ThreadOutline) -> LabelId {
+/// The user's label for `at`, or else a new one. Locations that an invariant has split share their labels, and only
+/// the first gets one. No invariant depends on which: those of a changed procedure are written anew, with `pc`.
+fn label_for(
+    thread: &Thread,
+    at: LocationId,
+    given: &BTreeMap<LocationId, LabelId>,
+    own: &mut ThreadOutline,
+) -> LabelId {
     let written = own.labels[..own.end.0].iter().position(|label| thread[at].labels.contains(label));
-    LabelId(written.unwrap_or_else(|| {
+    let unused = written.filter(|&label| given.values().all(|other| other.0 != label));
+    LabelId(unused.unwrap_or_else(|| {
         own.labels.push(format!("at_{}", at.0));
         own.labels.len() - 1
     }))
@@ -57,8 +64,10 @@ fn label_for(thread: &Thread, at: LocationId, own: &mut ThreadOutline) -> LabelI
 fn items(thread: &Thread, own: &mut ThreadOutline) -> Vec<Item> {
     own.steps = thread.step_ids().map(Some).chain([None]).collect();
     let order = thread.reachable();
-    let labels: BTreeMap<LocationId, LabelId> =
-        order.iter().map(|&at| (at, label_for(thread, at, own))).collect();
+    let mut labels = BTreeMap::new();
+    for &at in &order {
+        labels.insert(at, label_for(thread, at, &labels, own));
+    }
     let mut items = Vec::new();
     for (number, &at) in order.iter().enumerate() {
         items.push(Item::Label(labels[&at]));

@@ -22,6 +22,7 @@ mod release_0_1;
 mod release_0_2;
 mod reports;
 mod resources;
+mod restating;
 mod setup;
 mod snapshots;
 mod solvers;

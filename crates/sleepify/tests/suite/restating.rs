@@ -1,0 +1,36 @@
+//! Invariants that sleepify writes read back, with the meaning that they had.
+
+use crate::support::piped;
+
+fn exit_code(flags: &[&str], text: &str) -> Option<i32> {
+    piped(
+        &[&["verify", "-", "--timeout", "300"], flags].concat(),
+        text,
+    )
+    .code
+}
+
+#[test]
+fn a_merged_template_tells_apart_the_locations_that_share_a_label() {
+    for (claim, code) in [
+        ("at(t, E) ==> x == 1", 0),
+        ("at(t, E) ==> x == 0", 1),
+        ("at(t, H) ==> x == 1", 1),
+        ("at(t, H) && x == 0 ==> !at(t, E)", 0),
+    ] {
+        let text = format!(
+            "var {{:initially 0}} x: int;
+             procedure w() {{ var a: int; H: while (*) {{ x := 1; E: }} a := 1; a := 2; }}
+             invariant (forall t: w :: {claim});"
+        );
+        let merged = piped(&["--merge", "-"], &text);
+        assert_eq!(merged.code, Some(0), "{claim}: {merged:?}");
+        assert_eq!(exit_code(&[], &text), Some(code), "{claim}");
+        assert_eq!(
+            exit_code(&[], &merged.stdout),
+            Some(code),
+            "{}",
+            merged.stdout
+        );
+    }
+}
