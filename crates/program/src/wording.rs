@@ -244,7 +244,13 @@ impl Vocabulary for Speller<'_> {
             Some(id) if var.own() == id.location() => {
                 format!("{}@{}", self.wording.spellings[id.0].number, self.thread(var))
             }
-            Some(_) => format!("{}@{}", self.wording.names.var(var.own()), self.thread(var)),
+            Some(_) => {
+                let name = self.wording.names.var(var.own());
+                match name.strip_prefix("old(").and_then(|rest| rest.strip_suffix(')')) {
+                    Some(thread_local) => format!("old({thread_local}@{})", self.thread(var)),
+                    None => format!("{name}@{}", self.thread(var)),
+                }
+            }
             None if var.scope() == PLACE => var.name().to_owned(),
             None if var.is_global() => self.wording.names.var(var),
             None => {

@@ -3,11 +3,7 @@
 use crate::support::piped;
 
 fn exit_code(flags: &[&str], text: &str) -> Option<i32> {
-    piped(
-        &[&["verify", "-", "--timeout", "300"], flags].concat(),
-        text,
-    )
-    .code
+    piped(&[&["verify", "-", "--timeout", "300"], flags].concat(), text).code
 }
 
 #[test]
@@ -26,11 +22,23 @@ fn a_merged_template_tells_apart_the_locations_that_share_a_label() {
         let merged = piped(&["--merge", "-"], &text);
         assert_eq!(merged.code, Some(0), "{claim}: {merged:?}");
         assert_eq!(exit_code(&[], &text), Some(code), "{claim}");
-        assert_eq!(
-            exit_code(&[], &merged.stdout),
-            Some(code),
-            "{}",
-            merged.stdout
+        assert_eq!(exit_code(&[], &merged.stdout), Some(code), "{}", merged.stdout);
+    }
+}
+
+#[test]
+fn a_proof_can_name_the_first_value_of_a_thread_local() {
+    for attribute in ["", "{:single}"] {
+        let text = format!(
+            "var {{:thread_local}} l: int;
+             procedure {attribute} w() ensures l == old(l) + 2; {{ l := l + 1; l := l + 1; }}\n"
         );
+        let proved = piped(&["verify", "-", "--invariant", "--json", "--timeout", "300"], &text);
+        assert!(proved.code == Some(0) && proved.stdout.contains("old(l@"), "{proved:?}");
+        for (claim, code) in [("old(l@t) <= l@t", 0), ("old(l@t) == l@t", 1)] {
+            let claimed = format!("{text}invariant (forall t: w :: {claim});");
+            assert_eq!(exit_code(&[], &claimed), Some(code), "{claimed}");
+            assert_eq!(exit_code(&[], &piped(&["-"], &claimed).stdout), Some(code), "{claimed}");
+        }
     }
 }

@@ -13,7 +13,7 @@ use super::names::{
 use super::ranges::{End, arrivals_between, earlier_arrivals_between};
 use super::symbols::{ByThread, Reading, Symbol, Symbols};
 use crate::ThreadId;
-use crate::lower::declarations::{Declarations, declared};
+use crate::lower::declarations::{Declarations, declared, old_value};
 use crate::lower::errors::{Result, unknown};
 use crate::lower::expressions::{Extension, Reach, Translator, refuse_bound_where};
 use crate::lower::file::is_numbered;
@@ -76,7 +76,13 @@ impl Extension for Reader<'_> {
                 self.global(translator, name, span)?
             }
             ExprKind::Other(name, thread) => {
-                Some(self.local(&self.subject(translator, thread, span)?, name, span)?)
+                let subject = self.subject(translator, thread, span)?;
+                if translator.is_under_old
+                    && let Some(old) = self.old_copy(translator.declarations, &subject, name)
+                {
+                    return self.local(&subject, old.name(), span).map(Some);
+                }
+                Some(self.local(&subject, name, span)?)
             }
             ExprKind::Apply(name, args) if name == "at" && self.is_own_at(translator, args) => {
                 Some(self.at(translator, args, span)?)
@@ -161,6 +167,14 @@ impl Reader<'_> {
             format!("several threads may run it: write `(forall t: {name} :: ...)`")
         };
         Diagnostic::at(span, format!("no thread is called `{name}` here")).help(help)
+    }
+
+    /// The first value of the `{:thread_local}` global `name`, if `subject` keeps that in a local. No step writes it.
+    fn old_copy(&self, declarations: &Declarations, subject: &Subject, name: &str) -> Option<Var> {
+        let old = old_value(*declarations.thread_locals.iter().find(|global| global.name() == name)?);
+        let keeps_it =
+            |id: &ThreadId| !locals_called(&self.threads.all[id.0], old.name(), self.reading).is_empty();
+        subject.members.iter().all(keeps_it).then_some(old)
     }
 
     fn local(&self, subject: &Subject, name: &str, span: Span) -> Result<Term> {
