@@ -42,3 +42,16 @@ fn a_proof_can_name_the_first_value_of_a_thread_local() {
         }
     }
 }
+
+#[test]
+fn a_proof_with_such_a_value_is_not_taken_for_one_of_release_0_2() {
+    let text = "var {:thread_local} l: int;
+procedure w() ensures l == old(l) + 2; { l := l + 1; l := l + 1; }
+
+invariant (forall t: w :: (pc@t == 2) ==> l@t == old(l@t) + 2);
+invariant (forall t: w :: (pc@t == 1) ==> l@t == old(l@t) + 1);
+invariant (forall t: w :: at(t, 2) ==> l@t == old(l@t) || pc@t != 0);
+";
+    let output = piped(&["--emit", "boogie", "-"], text);
+    assert!(output.code == Some(0) && !output.stderr.contains("release 0.2"), "{output:?}");
+}

@@ -78,6 +78,7 @@ impl Extension for Reader<'_> {
             ExprKind::Other(name, thread) => {
                 let subject = self.subject(translator, thread, span)?;
                 if translator.is_under_old
+                    && self.reading != Reading::Saved
                     && let Some(old) = self.old_copy(translator.declarations, &subject, name)
                 {
                     return self.local(&subject, old.name(), span).map(Some);
