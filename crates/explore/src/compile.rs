@@ -1,7 +1,7 @@
 //! Terms as closures over a state.
 
 use rustc_hash::FxHashMap;
-use sleepify_logic::{Linear, Name, Op, Scope, Sort, Term, Var};
+use sleepify_logic::{Integer, Linear, Name, Op, Scope, Sort, Term, Var};
 use sleepify_program::{Lemma, Program, ThreadId, slot_of};
 
 use crate::maps::curried;
@@ -9,7 +9,7 @@ use crate::{Maps, State, Word};
 
 /// Closures walk a term as a tree, so larger ones are left to the solver.
 const MAX_TERM_SIZE: usize = 20_000;
-/// A program with a larger constant is about overflow, which would end its runs here.
+/// A program that stores a larger constant is about overflow, which would end its runs here.
 const MAX_CONSTANT: u64 = 1 << 62;
 /// A quantifier ranges over these, and over what the state holds.
 const USUAL_VALUES: [Word; 9] = [0, 1, 2, 3, 4, -1, -2, 1000, -1000];
@@ -188,9 +188,12 @@ impl Compiler<'_> {
     ) -> Option<Closure> {
         let left = self.term(args[0])?;
         if let Some(right) = args[1].as_int() {
-            let right = Word::try_from(right).ok().filter(|value| value.unsigned_abs() < MAX_CONSTANT)?;
+            // The bound of a 64-bit type acts like any number that is larger than all values here.
+            let exact = Word::try_from(right).ok();
+            let right = exact.unwrap_or(if *right > Integer::ZERO { Word::MAX } else { Word::MIN });
             return Some(Box::new(move |env| {
-                let value = apply(left(env), right);
+                let value = apply(left(env), right)
+                    .filter(|value| exact.is_some() || value.unsigned_abs() < MAX_CONSTANT);
                 env.defined(value)
             }));
         }
@@ -264,7 +267,9 @@ impl Compiler<'_> {
         for (part, factor) in linear.parts() {
             parts.push((self.term(*part)?, Word::try_from(factor).ok()?));
         }
-        let constant = Word::try_from(linear.constant()).ok()?;
+        let Ok(constant) = Word::try_from(linear.constant()) else {
+            return Some(Box::new(|env| env.defined(None)));
+        };
         Some(Box::new(move |env| {
             let sum = parts
                 .iter()

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use sleepify_logic::Var;
-use sleepify_program::{Lemma, ThreadId, ThreadKind};
+use sleepify_program::{Lemma, LocationId, Program, ThreadId, ThreadKind, in_slot};
 use sleepify_proof::Suspect;
 use sleepify_smt::{Result, Session};
 
@@ -22,6 +22,10 @@ const MAX_BYTES: usize = 48 << 20;
 const FIRST_STARTS: usize = 6;
 const START_ATTEMPTS: usize = 6;
 const MAX_WIDTH: usize = 32;
+const STEPS_IN_A_ROUND: usize = 8;
+/// Long runs and ambushes start with this run.
+const FIRST_UNUSUAL_RUN: usize = 32;
+const MAX_AMBUSHED_CLAIMS: usize = 16;
 
 /// Reachable states, as far as quantifiers over a few values can tell.
 #[derive(Clone)]
@@ -82,8 +86,23 @@ pub struct Explorer {
     searched_steps: usize,
     walked_steps: usize,
     sleep_flags: Vec<Var>,
+    meeting_places: Vec<(ThreadId, LocationId)>,
     /// The maps of the states that are kept, once no more are.
     kept_maps: Option<Maps>,
+}
+
+/// The locations at which a thread can break a claim about two threads, as that of a race is.
+fn meeting_places(program: &Program) -> Vec<(ThreadId, LocationId)> {
+    let mut places = Vec::new();
+    let lemmas = program.invariants.iter().flat_map(|invariant| &invariant.lemmas);
+    for lemma in lemmas.filter(|lemma| lemma.threads.len() == 2).take(MAX_AMBUSHED_CLAIMS) {
+        for (slot, &thread) in lemma.threads.iter().enumerate() {
+            let location = in_slot(thread.location(), slot).term();
+            let matters = |at: &LocationId| !lemma.formula.replace(location, at.term()).is_true();
+            places.extend(program[thread].reachable().into_iter().filter(matters).map(|at| (thread, at)));
+        }
+    }
+    places
 }
 
 impl Explorer {
@@ -92,6 +111,7 @@ impl Explorer {
         let mut picker = Picker::new(machine.program());
         Ok(Self {
             starts: Starts::new(&machine, &mut picker, solver)?,
+            meeting_places: meeting_places(machine.program()),
             machine: Arc::new(machine),
             maps: Maps::default(),
             picker,
@@ -237,10 +257,14 @@ impl Explorer {
         self.walked_steps += 5;
         // Wide instances and long runs come later, and their states are not kept.
         let scale = if self.runs.is_multiple_of(32) { (self.runs / 200).min(MAX_WIDTH) } else { 0 };
+        // Some are long enough to get past a counted loop.
+        let rounds =
+            if self.runs >= FIRST_UNUSUAL_RUN && self.runs % 4 == 2 { self.picker.rounds() } else { 0 };
         let rng = &mut self.picker.rng;
         let width =
             if scale == 0 { [1, 2, 3, 3, 3, 3, 4, 4][rng.usize(..8)] } else { rng.usize(3..=4 + scale) };
-        let length = rng.usize(20..=60 + 10 * self.machine.program().steps().count().min(50)) * (1 + scale);
+        let length = rng.usize(20..=60 + 10 * self.machine.program().steps().count().min(50)) * (1 + scale)
+            + STEPS_IN_A_ROUND * rounds;
         let mut any = |options: [f32; 4]| options[rng.usize(..4)];
         let temper = Temper {
             stickiness: any([0.0, 0.5, 0.8, 0.95]),
@@ -251,13 +275,24 @@ impl Explorer {
         let threads = self.instance(width);
         let start = self.start(&threads, self.runs)?;
         let (mut state, mut moves) = (start.clone(), Vec::<Move>::new());
+        let ambush = self.ambush();
+        let mut parked = None;
         let most_bytes = self.maps.bytes() + MAX_BYTES / 4;
         loop {
             if let Some(choices) = self.picker.failure(&self.machine, &state, &mut self.maps) {
                 return Some(Walk { start, moves, choices });
             }
-            let next = self.random_step(&state, moves.last().map_or(0, |last| last.who), temper);
-            if scale == 0 && !self.is_full() && self.seen.insert(FxBuildHasher.hash_one(&state.words)) {
+            let last = moves.last().map_or(0, |last| last.who);
+            parked = parked.or((ambush == Some((threads[last], state.location(last)))).then_some(last));
+            let next = self.random_step(&state, last, parked, temper);
+            let next = next.or_else(|| {
+                parked.and_then(|who| self.picker.any_step(&self.machine, &state, who, &mut self.maps))
+            });
+            if scale == 0
+                && rounds == 0
+                && !self.is_full()
+                && self.seen.insert(FxBuildHasher.hash_one(&state.words))
+            {
                 self.walked.push(state);
             }
             let (taken, next) = next.filter(|_| moves.len() < length && self.maps.bytes() < most_bytes)?;
@@ -267,7 +302,21 @@ impl Explorer {
         }
     }
 
-    fn random_step(&mut self, state: &State, last: usize, temper: Temper) -> Option<(Move, State)> {
+    /// In some later runs, a location at which the first thread to get there stays for as long as others can move. A race
+    /// may need one thread to stand still for longer than chance would let it.
+    fn ambush(&mut self) -> Option<(ThreadId, LocationId)> {
+        let is_due = self.runs >= FIRST_UNUSUAL_RUN && self.runs % 2 == 1;
+        self.picker.rng.choice(self.meeting_places.iter().filter(|_| is_due).copied().collect::<Vec<_>>())
+    }
+
+    /// A step of any thread but the `parked` one.
+    fn random_step(
+        &mut self,
+        state: &State,
+        last: usize,
+        parked: Option<usize>,
+        temper: Temper,
+    ) -> Option<(Move, State)> {
         let (count, rng) = (state.threads().len(), &mut self.picker.rng);
         let first = match rng.f32() {
             _ if rng.f32() < temper.favour_first => 0,
@@ -276,6 +325,7 @@ impl Explorer {
         };
         let is_careful = rng.f32() < temper.care;
         let mut options = (first..first + count)
+            .filter(|who| Some(who % count) != parked)
             .filter_map(|who| self.picker.any_step(&self.machine, state, who % count, &mut self.maps));
         if !is_careful {
             return options.next();
@@ -315,7 +365,7 @@ mod tests {
     use std::time::Duration;
 
     use sleepify_logic::Term;
-    use sleepify_program::{Program, lower};
+    use sleepify_program::lower;
     use sleepify_smt::{Budget, Z3};
 
     use super::*;

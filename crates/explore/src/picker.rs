@@ -16,6 +16,8 @@ use crate::{Env, Machine, Maps, State, Word};
 const TRIES: usize = 8;
 /// The range of a search that is meant to see every state.
 pub(crate) const SMALL: Word = 3;
+/// A usual run gets past a shorter loop, and no run past a longer one.
+const PLAUSIBLE_ROUNDS: std::ops::Range<usize> = 32..20_000;
 
 pub(crate) struct Picker {
     pub(crate) rng: Rng,
@@ -48,6 +50,13 @@ impl Picker {
             1 => self.rng.i64(-1..=0),
             _ => self.rng.i64(0..=self.range),
         }
+    }
+
+    /// One of the program's larger constants, as a guess at how many rounds a loop takes.
+    pub(crate) fn rounds(&mut self) -> usize {
+        let plausible = self.constants.iter().filter_map(|&constant| usize::try_from(constant).ok());
+        let plausible: Vec<usize> = plausible.filter(|rounds| PLAUSIBLE_ROUNDS.contains(rounds)).collect();
+        self.rng.choice(&plausible).max(self.rng.choice(&plausible)).copied().unwrap_or(0)
     }
 
     pub(crate) fn value(&mut self, sort: Sort, maps: &mut Maps) -> Word {
