@@ -1,4 +1,4 @@
-//! Solver processes, and SMT-LIB in both directions.
+//! Solver processes, and SMT-LIB in both directions. Clang runs here too.
 //!
 //! This is the only crate that starts a process, and it knows no programs. Every process belongs
 //! to a [`Budget`], which kills it at the deadline. A solver that dies or talks nonsense is an
@@ -19,6 +19,7 @@
 mod budget;
 mod cgroup;
 mod children;
+mod clang;
 mod connection;
 mod error;
 mod guardian;
@@ -37,10 +38,11 @@ mod write;
 pub use budget::Budget;
 pub use cgroup::cgroup_memory;
 pub use children::{is_ignored, stop_all_solvers, suspend_all_solvers, without_solvers};
+pub use clang::{Clang, Compiled};
 pub use error::{Error, Result};
 pub use horn::{Application, Clause, Horn, Predicate};
-pub use install::{install_yices, install_z3};
+pub use install::{install_clang, install_yices, install_z3};
 pub use memory::own_memory;
-pub use pinned::{YICES_VERSION, Z3_VERSION};
+pub use pinned::{CLANG_VERSION, YICES_VERSION, Z3_VERSION};
 pub use session::Session;
 pub use solvers::{HornAnswer, HornSolver, Yices, Z3, read_horn_answer};

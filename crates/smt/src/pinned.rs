@@ -1,4 +1,4 @@
-//! The versions of the solvers that `setup` installs, and where it puts them.
+//! The versions of the programs that `setup` installs, and where it puts them.
 
 use std::path::PathBuf;
 
@@ -8,14 +8,19 @@ pub const Z3_VERSION: &str = "5.5.0";
 /// The version that [`crate::install_yices`] installs.
 pub const YICES_VERSION: &str = "2.6.5";
 
+/// The version that [`crate::install_clang`] installs.
+pub const CLANG_VERSION: &str = "22";
+
 pub(crate) struct Pinned {
-    /// The program's name in its wheel's `bin`.
+    /// For a solver, its name in its wheel's `bin`.
     pub(crate) program: &'static str,
     pub(crate) version: &'static str,
 }
 
 pub(crate) const PINNED_Z3: Pinned = Pinned { program: "z3", version: Z3_VERSION };
 pub(crate) const PINNED_YICES: Pinned = Pinned { program: "yices-smt2", version: YICES_VERSION };
+/// It is a folder, with the headers.
+pub(crate) const PINNED_CLANG: Pinned = Pinned { program: "clang", version: CLANG_VERSION };
 
 impl Pinned {
     pub(crate) fn location(&self) -> Option<PathBuf> {

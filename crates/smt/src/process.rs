@@ -32,12 +32,12 @@ pub(crate) struct Process {
     _alive: Sender<()>,
 }
 
-fn keep_the_end(mut stream: ChildStderr, kept: &Mutex<Vec<u8>>) {
+fn keep_the_end(mut stream: ChildStderr, kept: &Mutex<Vec<u8>>, most: usize) {
     let mut buffer = [0; 1024];
     while let Ok(length @ 1..) = stream.read(&mut buffer) {
         let mut kept = kept.lock().unwrap_or_else(PoisonError::into_inner);
         kept.extend_from_slice(&buffer[..length]);
-        let excess = kept.len().saturating_sub(KEPT_ERROR_BYTES);
+        let excess = kept.len().saturating_sub(most);
         kept.drain(..excess);
     }
 }
@@ -49,19 +49,24 @@ fn name_of(command: &Command) -> String {
 impl Process {
     /// Starts `command` in a process group of its own, so that a wrapper script's children die too.
     pub(crate) fn start(command: &mut Command, budget: &Budget) -> Result<Self> {
-        Self::start_as(name_of(command), command, budget)
+        Self::start_keeping(command, budget, KEPT_ERROR_BYTES)
+    }
+
+    /// Like [`Self::start`], and keeps the last `error_bytes` of its stderr.
+    pub(crate) fn start_keeping(command: &mut Command, budget: &Budget, error_bytes: usize) -> Result<Self> {
+        Self::start_as(name_of(command), command, budget, error_bytes)
     }
 
     /// Like [`Self::start`], for a solver that reads a file. One that reads its input ends with that, but
     /// this one would go on if sleepify were killed just as it starts.
     pub(crate) fn start_on_a_file(command: &mut Command, budget: &Budget) -> Result<Self> {
         let Some(mut held) = guardian::held_back(command) else { return Self::start(command, budget) };
-        let mut process = Self::start_as(name_of(command), &mut held, budget)?;
+        let mut process = Self::start_as(name_of(command), &mut held, budget, KEPT_ERROR_BYTES)?;
         process.send("\n")?;
         Ok(process)
     }
 
-    fn start_as(name: String, command: &mut Command, budget: &Budget) -> Result<Self> {
+    fn start_as(name: String, command: &mut Command, budget: &Budget, error_bytes: usize) -> Result<Self> {
         budget.check()?;
         let failed = |error: std::io::Error| match error.kind() {
             ErrorKind::NotFound => Error::Missing(format!("cannot find the program `{name}`")),
@@ -84,7 +89,8 @@ impl Process {
         };
         let helper = || std::thread::Builder::new().stack_size(HELPER_STACK_BYTES);
         let (kept, watched) = (Arc::clone(&process.errors), budget.clone());
-        process.listener = Some(helper().spawn(move || keep_the_end(errors, &kept)).map_err(failed)?);
+        process.listener =
+            Some(helper().spawn(move || keep_the_end(errors, &kept, error_bytes)).map_err(failed)?);
         // Solvers overrun their own limits, and a read from a silent one never returns.
         let watch = move || {
             if ended.recv_timeout(watched.remaining()) == Err(RecvTimeoutError::Timeout) {

@@ -27,7 +27,7 @@ const SPACER_OPTIONS: [&str; 4] = [
 #[derive(Clone, Debug)]
 pub struct Z3(PathBuf);
 
-fn on_path(program: &str) -> Option<PathBuf> {
+pub(crate) fn on_path(program: &str) -> Option<PathBuf> {
     std::env::split_paths(&std::env::var_os("PATH")?)
         .map(|folder| folder.join(program))
         .find(|path| path.is_file())
