@@ -1,0 +1,150 @@
+//! What `printf` and `scanf` do with their arguments.
+
+use super::builder::Builder;
+use super::value::{Place, Value};
+use crate::ir::{Expr, Interval, Memory, Touch, Unknown};
+use crate::source::{Refusal, Result};
+use crate::syntax::{Integer, Type};
+
+/// One `%` of a format, and what follows it.
+struct Directive {
+    /// The flags, width, precision and length.
+    details: String,
+    conversion: char,
+}
+
+fn directives(format: &str) -> Result<Vec<Directive>> {
+    let mut directives = Vec::new();
+    let mut rest = format.chars();
+    while rest.any(|c| c == '%') {
+        let details: String = rest.clone().take_while(|c| "-+ #'0123456789.*$hlLqjzt".contains(*c)).collect();
+        let conversion = rest.nth(details.len()).unwrap_or('%');
+        if conversion == 'n' || details.contains('$') {
+            return Err(Refusal::unsupported("`%n` or `$` in a format"));
+        }
+        if conversion == '[' {
+            rest.next().filter(|first| *first == '^').and_then(|_| rest.next());
+            rest.find(|c| *c == ']');
+        }
+        if conversion != '%' {
+            directives.push(Directive { details, conversion });
+        }
+    }
+    Ok(directives)
+}
+
+impl Directive {
+    /// The number after the point.
+    fn precision(&self) -> Option<&str> {
+        self.details.split_once('.').map(|(_, precision)| precision.trim_end_matches(char::is_alphabetic))
+    }
+
+    /// For `scanf`, how many characters it takes at most.
+    fn width(&self) -> Option<u32> {
+        self.details.trim_end_matches(char::is_alphabetic).parse().ok()
+    }
+
+    /// For `scanf`, the size of the integer that it stores.
+    fn bits(&self, word_bits: u32) -> u32 {
+        match self.details.trim_start_matches(|c: char| !c.is_alphabetic()) {
+            "hh" => 8,
+            "h" => 16,
+            "" => 32,
+            "l" | "z" | "t" => word_bits,
+            _ => 64,
+        }
+    }
+}
+
+impl Builder<'_> {
+    fn touch(&mut self, pointer: Expr, bytes: Option<Expr>, is_write: bool, is_optional: bool) {
+        self.emit_memory(Memory::Touch(Touch { pointer, bytes, is_write, is_optional }));
+    }
+
+    /// Reads the strings among the running function's arguments for `...`.
+    pub(super) fn print(&mut self, format: &Value) -> Result<()> {
+        let mut extras = self.frame.extras.clone().into_iter();
+        let Some(text) = self.text(format) else {
+            self.assumes("a format that is no literal has no `%n`, and the strings for it are valid");
+            self.touch(format.expr.clone(), None, false, false);
+            extras.for_each(|extra| self.touch(extra.expr, None, false, true));
+            return Ok(());
+        };
+        for directive in directives(&text)?.into_iter().filter(|directive| directive.conversion != 'm') {
+            let counted = extras.by_ref().take(directive.details.matches('*').count()).last();
+            let value = extras
+                .next()
+                .ok_or_else(|| Refusal::new("the format asks for more arguments than there are"))?;
+            if directive.conversion != 's' {
+                continue;
+            }
+            // With a precision, the characters need not end in a zero, and none may be read at all.
+            let may_read_nothing = match directive.precision() {
+                Some("*") => counted.map_or(Expr::TRUE, |count| count.expr.equals(Expr::Int(0))),
+                Some(digits) => Expr::int(digits.parse::<u32>().is_err() || digits == "0"),
+                None => Expr::FALSE,
+            };
+            self.when(!may_read_nothing, |builder| {
+                builder.touch(value.expr, None, false, false);
+                Ok(())
+            });
+        }
+        Ok(())
+    }
+
+    /// Stores to the first few of the running function's arguments for `...`, and returns how many, or -1.
+    /// `is_input` is whether the characters can be any, so that each result can really occur.
+    pub(super) fn scan(&mut self, format: &Value, is_input: bool) -> Result<Expr> {
+        let text =
+            self.text(format).ok_or_else(|| Refusal::unsupported("a format for input that is no literal"))?;
+        let mut directives = directives(&text)?;
+        directives.retain(|directive| !directive.details.contains('*'));
+        if directives.len() > self.frame.extras.len() {
+            return Err(Refusal::new("the format asks for more arguments than there are"));
+        }
+        let why =
+            if is_input { Unknown::Input } else { Unknown::Inexact("what is scanned from a string".into()) };
+        let count = self.any_within(Interval::new(-1, directives.len() as i128), why.clone());
+        for ((number, directive), target) in (0..).zip(directives).zip(self.frame.extras.clone()) {
+            self.when(Expr::Int(number).less(count.clone()), |builder| {
+                builder.scan_one(&directive, target, why.clone())
+            });
+        }
+        Ok(count)
+    }
+
+    fn scan_one(&mut self, directive: &Directive, target: Value, why: Unknown) -> Result<()> {
+        let width = directive.width();
+        let ty = match directive.conversion {
+            'd' | 'i' => Type::Integer(Integer::signed(directive.bits(self.program.model.word_bits()))),
+            'u' | 'x' | 'X' | 'o' => {
+                Type::Integer(Integer::unsigned(directive.bits(self.program.model.word_bits())))
+            }
+            'c' if directive.details.is_empty() => Type::CHAR,
+            'a' | 'e' | 'f' | 'g' | 'E' | 'G' if let Some(ty @ Type::Float(_)) = target.target() => {
+                ty.clone()
+            }
+            's' | '[' if !directive.details.contains('l') => {
+                let most = width.map_or(Integer::INT.max(), i128::from) + 1;
+                let bytes = self.any_within(Interval::new(2, most), why);
+                self.touch(target.expr, Some(bytes), true, false);
+                return Ok(());
+            }
+            other => {
+                return Err(Refusal::unsupported(format!(
+                    "`%{}{other}` in a format for input",
+                    directive.details
+                )));
+            }
+        };
+        let value = match (width, ty.integer()) {
+            (Some(width @ 1..=18), Some(integer)) if directive.conversion == 'd' => {
+                let range = Interval::new(1 - 10_i128.pow(width - 1), 10_i128.pow(width) - 1);
+                Value::new(self.any_within(range, why).wrapped(integer), ty.clone())
+            }
+            (Some(_), _) => self.inexact(&ty, "a number of limited width"),
+            (None, _) => self.any(&ty, why),
+        };
+        self.store(&Place::at(target.expr, ty), value).map(drop)
+    }
+}

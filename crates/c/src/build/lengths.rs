@@ -1,0 +1,123 @@
+//! The length of a variable-length array. Clang's tree has it only as text, inside the type.
+//!
+//! Soundness: names, members, casts and the arithmetic operators are read as C reads them. Anything else is refused.
+
+use super::arithmetic::promoted;
+use super::builder::Builder;
+use super::places::member;
+use super::value::{Address, Place, Value};
+use crate::ir::Expr;
+use crate::source::{Refusal, Result};
+use crate::syntax::{Integer, Token, Type, tokens};
+
+/// The operators that bind least come first.
+const LEVELS: [&[char]; 2] = [&['+', '-'], &['*', '/', '%']];
+
+fn too_complex() -> Refusal {
+    Refusal::new("this length of an array is not supported; put it in a variable first")
+}
+
+/// The usual arithmetic conversions.
+fn common_type(left: &Type, right: &Type) -> Option<Integer> {
+    let [left, right] = [left, right].map(|ty| promoted(ty).integer().filter(|_| ty.pointee().is_none()));
+    Some(std::cmp::max_by_key(left?, right?, |integer| (integer.bits, !integer.is_signed)))
+}
+
+impl Builder<'_> {
+    pub(super) fn variable_length(&mut self, text: &str) -> Result<Expr> {
+        let tokens = tokens(text);
+        let mut rest = &tokens[..];
+        let length = self.operations(&mut rest, &LEVELS)?;
+        if rest.is_empty() && length.ty.integer().is_some() { Ok(length.expr) } else { Err(too_complex()) }
+    }
+
+    fn operations<'t>(&mut self, rest: &mut &'t [Token<'t>], levels: &[&[char]]) -> Result<Value> {
+        let Some((own, tighter)) = levels.split_first() else { return self.operand(rest) };
+        let mut left = self.operations(rest, tighter)?;
+        while let [Token::Sign(sign), after @ ..] = *rest
+            && own.contains(sign)
+        {
+            *rest = after;
+            let right = self.operations(rest, tighter)?;
+            let ty = Type::Integer(common_type(&left.ty, &right.ty).ok_or_else(too_complex)?);
+            let operands = [self.convert(left, &ty)?, self.convert(right, &ty)?];
+            left = self.operate(&sign.to_string(), operands, &ty, false)?;
+        }
+        Ok(left)
+    }
+
+    fn operand<'t>(&mut self, rest: &mut &'t [Token<'t>]) -> Result<Value> {
+        if let Some((ty, after)) = self.cast_at(rest) {
+            *rest = after;
+            let operand = self.operand(rest)?;
+            return self.convert(operand, &ty);
+        }
+        let (first, after) = rest.split_first().ok_or_else(too_complex)?;
+        *rest = after;
+        match *first {
+            Token::Sign('(') => {
+                let inside = self.operations(rest, &LEVELS)?;
+                *rest = rest.strip_prefix(&[Token::Sign(')')]).ok_or_else(too_complex)?;
+                Ok(inside)
+            }
+            Token::Word(digits) if let Ok(number) = digits.parse::<i32>() => {
+                Ok(Value::int(Expr::int(number)))
+            }
+            Token::Word(name) if !matches!(rest.first(), Some(Token::Sign('(' | '['))) => {
+                let place = self.visible(name)?;
+                let place = self.members(place, rest)?;
+                self.load(&place)
+            }
+            _ => Err(too_complex()),
+        }
+    }
+
+    /// The integer type of a cast at the start of `tokens`, and what follows it.
+    fn cast_at<'t>(&self, tokens: &'t [Token<'t>]) -> Option<(Type, &'t [Token<'t>])> {
+        let rest = tokens.strip_prefix(&[Token::Sign('(')])?;
+        let end = rest.iter().position(|token| !matches!(token, Token::Word(_)))?;
+        let words = rest[..end]
+            .iter()
+            .filter_map(|token| if let Token::Word(word) = token { Some(*word) } else { None });
+        let ty = self.types().type_named(&words.collect::<Vec<_>>().join(" "));
+        let after = rest[end..].strip_prefix(&[Token::Sign(')')])?;
+        let is_before_an_operand = matches!(after.first(), Some(Token::Word(_) | Token::Sign('(')));
+        (ty.integer().is_some() && is_before_an_operand).then_some((ty, after))
+    }
+
+    fn visible(&mut self, name: &str) -> Result<Place> {
+        if self.types().may_hide(name) {
+            return Err(too_complex());
+        }
+        let local =
+            self.frame.braces.iter().flat_map(|braces| &braces.names).rfind(|local| local.name == name);
+        match local {
+            Some(local) => self.frame.locals.get(local.id.as_str()).cloned().ok_or_else(too_complex),
+            None => self.global(name).map_err(|_| too_complex()),
+        }
+    }
+
+    fn members(&mut self, mut place: Place, rest: &mut &[Token]) -> Result<Place> {
+        loop {
+            let (outer, name) = match (*rest, &place) {
+                ([Token::Sign('.'), Token::Word(name), after @ ..], Place::Memory(outer)) => {
+                    *rest = after;
+                    (outer.clone(), name)
+                }
+                ([Token::Sign('-'), Token::Sign('>'), Token::Word(name), after @ ..], _) => {
+                    *rest = after;
+                    let pointer = self.load(&place)?;
+                    (Address::new(pointer.expr, pointer.ty.pointee().ok_or_else(too_complex)?.clone()), name)
+                }
+                _ => return Ok(place),
+            };
+            let Type::Record(record) = &outer.ty else { return Err(too_complex()) };
+            let fields = &record.layout()?.fields;
+            let field = fields
+                .iter()
+                .find(|field| field.name == *name && field.bits.is_none())
+                .ok_or_else(too_complex)?;
+            place = Place::Memory(member(&outer, fields, field));
+        }
+    }
+}

@@ -1,0 +1,149 @@
+//! Expressions that may be pointers, as pairs of plain ones.
+//!
+//! Soundness: nothing is known of the addresses of objects, but that each differs from the others and from each number
+//! which the program makes up. Their order is any, by [`Extra::Rank`]. Whatever else is computed from an address is inexact.
+
+use super::analysis::keeps_the_object;
+use super::lowering::{Extra, Lowering};
+use super::pointees::{Pointees, Progression};
+use super::slots::Pair;
+use crate::ir::linear::{compared, divided};
+use crate::ir::{Expr, Interval, Motion, Op, Storage};
+use crate::syntax::Integer;
+
+const ADDRESSES: &str = "the address of an object, as a number";
+
+fn is_number(pair: &Pair) -> Expr {
+    pair.object.clone().equals(Expr::Int(0))
+}
+
+impl Lowering<'_> {
+    pub(super) fn pair(&mut self, expr: &Expr) -> Pair {
+        match expr {
+            Expr::Var(var) => self.slots[var.0].decode(Expr::Var),
+            Expr::Address(object) => {
+                let number = self.regions.number(self.regions.of(*object));
+                let object =
+                    number.map_or_else(|| Expr::Var(self.extra(Extra::Instance(*object))), Expr::Int);
+                Pair { object, offset: Expr::Int(0) }
+            }
+            Expr::Moved(pointer, motion) => {
+                let Pair { object, offset } = self.pair(pointer);
+                let bytes = match motion {
+                    Motion::Shift(bytes) => Expr::int(*bytes),
+                    Motion::Decay { .. } => Expr::Int(0),
+                    Motion::Index { stride, count } => Expr::int(*stride) * self.number(count),
+                };
+                Pair { object, offset: offset + bytes }
+            }
+            Expr::If(test, then, otherwise) => {
+                let test = self.number(test);
+                let [then, otherwise] = [self.pair(then), self.pair(otherwise)];
+                Pair {
+                    object: test.clone().choose(then.object, otherwise.object),
+                    offset: test.choose(then.offset, otherwise.offset),
+                }
+            }
+            Expr::Wrap(integer, operand) if integer.bits >= self.program.model.word_bits() => {
+                let pair = self.pair(operand);
+                rewrapped(pair, &self.analysis.value(operand), *integer)
+            }
+            Expr::Binary(op, left, right) => self.operation(*op, left, right),
+            _ => Pair::number(expr.rebuilt(&mut |operand| self.number(operand))),
+        }
+    }
+
+    /// The value of `expr` as an integer.
+    pub(super) fn number(&mut self, expr: &Expr) -> Expr {
+        let pair = self.pair(expr);
+        self.as_number(pair)
+    }
+
+    fn as_number(&mut self, pair: Pair) -> Expr {
+        if pair.object == Expr::Int(0) {
+            return pair.offset;
+        }
+        let address = self.inexact(Interval::ANY, ADDRESSES);
+        is_number(&pair).choose(pair.offset, address)
+    }
+
+    fn operation(&mut self, op: Op, left: &Expr, right: &Expr) -> Pair {
+        let pairs = [self.pair(left), self.pair(right)];
+        if pairs.iter().all(|pair| pair.object == Expr::Int(0)) {
+            let [left, right] = pairs;
+            return Pair::number(Expr::binary(
+                if op == Op::Distance { Op::Sub } else { op },
+                left.offset,
+                right.offset,
+            ));
+        }
+        let values = [self.analysis.value(left), self.analysis.value(right)];
+        if op.is_comparison() {
+            return Pair::number(self.comparison(op, pairs, &values));
+        }
+        let [left, right] = pairs;
+        let is_same_object = left.object.clone().equals(right.object.clone());
+        let distance = divided(&(left.offset.clone() - right.offset.clone()), 1);
+        match op {
+            Op::Add | Op::Sub if keeps_the_object(op, &values[0], &values[1]) => Pair {
+                object: left.object + right.object,
+                offset: Expr::binary(op, left.offset, right.offset),
+            },
+            Op::Distance | Op::Sub => {
+                Pair::number(is_same_object.choose(distance, self.inexact(Interval::ANY, ADDRESSES)))
+            }
+            _ => Pair::number(Expr::binary(op, self.as_number(left), self.as_number(right))),
+        }
+    }
+
+    fn comparison(&mut self, op: Op, [left, right]: [Pair; 2], values: &[Pointees; 2]) -> Expr {
+        let is_same_object = left.object.clone().equals(right.object.clone());
+        let mut within = compared(op, &left.offset, &right.offset);
+        let foreign = |value: &Pointees| {
+            value.objects().into_iter().find(|id| self.program[*id].storage == Storage::Foreign)
+        };
+        if let Some((system, _)) = foreign(&values[0]).zip(foreign(&values[1])) {
+            let is_foreign = left.object.clone().equals(self.pair(&Expr::Address(system)).object);
+            within = is_foreign.choose(
+                self.inexact(Interval::TRUTH, "the addresses that the system returns").truth(),
+                within,
+            );
+        }
+        if is_same_object == Expr::TRUE {
+            return within;
+        }
+        let is_order = !matches!(op, Op::Equal | Op::Unequal);
+        let mut across = if is_order { self.order(op, &left, &right) } else { Expr::int(op == Op::Unequal) };
+        for (pair, value) in [&left, &right].into_iter().zip(values) {
+            if value.is_lost
+                || (is_order && value.numbers.is_some_and(|numbers| numbers != Progression::ZERO))
+            {
+                let is_vague = is_number(pair).and(pair.offset.clone().truth());
+                across = is_vague.choose(self.inexact(Interval::TRUTH, ADDRESSES).truth(), across);
+            }
+        }
+        match across {
+            Expr::FALSE => is_same_object.and(within),
+            Expr::TRUE => (!is_same_object).or(within),
+            across => is_same_object.choose(within, across),
+        }
+    }
+
+    /// Compares the addresses of two different objects. Null is below all.
+    fn order(&mut self, op: Op, left: &Pair, right: &Pair) -> Expr {
+        let ranks = self.extra(Extra::Rank);
+        let [own, other] = [left, right].map(|pair| self.read(ranks, vec![pair.object.clone()]));
+        let is_tied = own.clone().equals(other.clone()).and(left.object.clone().less(right.object.clone()));
+        let is_below = is_number(left).or((!is_number(right)).and(own.less(other).or(is_tied)));
+        if matches!(op, Op::Less | Op::AtMost) { is_below } else { !is_below }
+    }
+}
+
+/// `pair`, which is one of `values`, after a conversion to `integer` that keeps all the bits of an address.
+pub(super) fn rewrapped(pair: Pair, values: &Pointees, integer: Integer) -> Pair {
+    if !values.is_plain() && values.numbers.is_none_or(|numbers| numbers == Progression::ZERO) {
+        return pair;
+    }
+    let offset = is_number(&pair).choose(pair.offset.clone().wrapped(integer), pair.offset);
+    Pair { object: pair.object, offset }
+}

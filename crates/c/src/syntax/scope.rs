@@ -1,0 +1,107 @@
+//! The typedefs, tags and enumerators that are visible at one place.
+//!
+//! Soundness: clang prints a type by names, which need not be those that are visible where it is used. So a name that
+//! hides another is taken to mean an unknown type, and whatever depends on it is refused. One macro can make several
+//! unnamed types at one place, and that place is then unknown too.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use rustc_hash::FxHashMap;
+
+use super::node::Spelling;
+use super::spelling::{self, Names};
+use super::types::{Integer, Type};
+use crate::options::DataModel;
+
+pub(crate) struct Scope {
+    pub(super) model: DataModel,
+    parent: Option<Rc<Scope>>,
+    pub(super) own: RefCell<Declared>,
+}
+
+#[derive(Default)]
+pub(super) struct Declared {
+    pub(super) typedefs: FxHashMap<String, Type>,
+    /// By tag, or by the place of an unnamed type.
+    pub(super) tags: FxHashMap<String, Type>,
+    /// By clang's id.
+    pub(super) enumerators: FxHashMap<String, i128>,
+    /// The names of the enumerators, and of the variables that are declared `extern`.
+    pub(super) other_names: Vec<String>,
+    /// The unnamed type that the next declaration may mention for the first time.
+    pub(super) last_unnamed: Option<Type>,
+    /// The library's models, by the name of the typedef that each replaces.
+    pub(super) models: FxHashMap<String, Type>,
+}
+
+impl Scope {
+    pub(super) fn of_a_file(model: DataModel) -> Rc<Self> {
+        Rc::new(Self { model, parent: None, own: RefCell::default() })
+    }
+
+    pub(crate) fn inner(self: &Rc<Self>) -> Rc<Self> {
+        Rc::new(Self { model: self.model, parent: Some(Rc::clone(self)), own: RefCell::default() })
+    }
+
+    fn chain(&self) -> impl Iterator<Item = &Self> {
+        std::iter::successors(Some(self), |scope| scope.parent.as_deref())
+    }
+
+    fn unhidden(&self, name: &str, table: fn(&Declared) -> &FxHashMap<String, Type>) -> Option<Type> {
+        let mut meanings = self.chain().filter_map(|scope| table(&scope.own.borrow()).get(name).cloned());
+        let innermost = meanings.next()?;
+        let is_hiding = meanings.any(|outer| !outer.is_same(&innermost));
+        Some(if is_hiding {
+            Type::Unknown(format!("{name}`, which hides another `{name}").into())
+        } else {
+            innermost
+        })
+    }
+
+    pub(crate) fn enumerator(&self, id: &str) -> Option<i128> {
+        self.chain().find_map(|scope| scope.own.borrow().enumerators.get(id).copied())
+    }
+
+    /// Whether an enumerator or an `extern` declaration inside a function has this name.
+    pub(crate) fn may_hide(&self, name: &str) -> bool {
+        self.chain().any(|scope| {
+            scope.parent.is_some() && scope.own.borrow().other_names.iter().any(|own| own == name)
+        })
+    }
+
+    pub(crate) fn type_of(&self, spelling: &Spelling) -> Type {
+        let ty = spelling::read(&spelling.qual_type, self);
+        match (&ty, &spelling.desugared_qual_type) {
+            (Type::Unknown(_), Some(desugared)) if self.typedef(&spelling.qual_type).is_none() => {
+                spelling::read(desugared, self)
+            }
+            _ => ty,
+        }
+    }
+
+    /// The type that `spelling` names, as in a cast.
+    pub(crate) fn type_named(&self, spelling: &str) -> Type {
+        spelling::read(spelling, self)
+    }
+}
+
+impl Names for Scope {
+    fn model(&self) -> DataModel {
+        self.model
+    }
+
+    fn typedef(&self, name: &str) -> Option<Type> {
+        let word = |is_signed| Some(Type::Integer(Integer { bits: self.model.word_bits(), is_signed }));
+        self.unhidden(name, |declared| &declared.typedefs).or_else(|| match name {
+            "bool" => Some(Type::Bool),
+            "__size_t" => word(false),
+            "__ptrdiff_t" | "__signed_size_t" => word(true),
+            _ => None,
+        })
+    }
+
+    fn tagged(&self, name: &str) -> Option<Type> {
+        self.unhidden(name, |declared| &declared.tags)
+    }
+}
