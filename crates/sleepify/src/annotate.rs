@@ -262,7 +262,7 @@ impl Annotator<'_> {
             Form::Source => {
                 let lowering = lowering_for(self.selected);
                 let (program, outline) =
-                    lower_for(&input.file, &self.threads.roles(), self.threads.dialect, lowering)?;
+                    lower_for(&input.file, &input.roles(self.threads), self.threads.dialect, lowering)?;
                 let question = Question::new(self.property, program, outline, &input.source);
                 let has_assertions = self.selected.contains(&Property::Assertions);
                 let support = if has_assertions { Support::Everything } else { Support::Invariants };

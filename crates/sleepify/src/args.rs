@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
+use clap::builder::NonEmptyStringValueParser;
 use clap::{Args, Parser, Subcommand, ValueEnum, ValueHint};
 use sleepify_chc::{Engine, MAX_WIDTH, Predicates, Sleep};
 use sleepify_program::{Dialect, Roles};
@@ -21,6 +22,8 @@ Examples:
   sleepify explain in.bpl            see which steps commute, and when
   sleepify setup                     install the solvers, once
   sleepify verify in.bpl             prove it for every number of threads
+  sleepify setup --c                 install clang too, once
+  sleepify verify pool.c             check C for races, deadlocks, assertions and memory errors
 
 Exit codes:
   0 done, or safe    1 unsafe    2 bad usage or input    3 unknown    4 the solver or the system failed";
@@ -39,11 +42,12 @@ const VERIFY_EXAMPLES: &str = "\
 Examples:
   sleepify verify in.bpl --invariant
   sleepify verify in.bpl --check races,deadlocks
+  sleepify verify pool.c --link queue.c -I include -D WORKERS=4
   sleepify verify --json --timeout 10 a.bpl b.bpl
   sleepify verify in.bpl --certificate proof.bpl
   sleepify in.bpl | sleepify verify - --no-counters";
 
-/// Reduces and verifies Boogie programs with any number of threads.
+/// Reduces and verifies Boogie and C programs with any number of threads.
 ///
 /// With no command, instruments FILE: writes it back with `id`, `sleep` and synchronous statements,
 /// so that only one of each set of equivalent interleavings remains.
@@ -87,8 +91,15 @@ pub enum Command {
     /// Prove each FILE for every number of threads, or find a failing run
     #[command(after_help = VERIFY_EXAMPLES)]
     Verify(Verify),
+    /// Write a C file as a plain Boogie program
+    #[command(after_help = "Example:\n  sleepify translate pool.c | sleepify verify - --check races")]
+    Translate(Translate),
     /// Install the pinned Z3 and Yices for this user
-    Setup,
+    Setup {
+        /// Install clang and headers too, for C input
+        #[arg(long)]
+        c: bool,
+    },
     /// Print a completion script for a shell
     #[command(
         after_help = "Example:\n  sleepify completions bash > ~/.local/share/bash-completion/completions/sleepify"
@@ -107,13 +118,54 @@ pub enum Command {
 pub struct Threads {
     /// Run procedure NAME in any number of threads
     #[arg(long, value_name = "NAME")]
-    template: Vec<String>,
+    pub template: Vec<String>,
     /// Run procedure NAME in exactly one thread
     #[arg(long, value_name = "NAME")]
-    single: Vec<String>,
+    pub single: Vec<String>,
     /// What / means on two integers: ultimate (integer division) or microsoft (a real)
     #[arg(long)]
     pub dialect: Option<Dialect>,
+    #[command(flatten)]
+    pub c: Compiler,
+}
+
+#[derive(Args, Clone, Default)]
+#[command(next_help_heading = "Reading C")]
+pub struct Compiler {
+    /// Look for headers in DIR
+    #[arg(short = 'I', value_name = "DIR", value_parser = NonEmptyStringValueParser::new())]
+    pub include: Vec<String>,
+    /// Define a macro, as NAME or NAME=VALUE
+    #[arg(short = 'D', value_name = "MACRO", value_parser = NonEmptyStringValueParser::new())]
+    pub define: Vec<String>,
+    /// Another C file of the same program
+    #[arg(long, value_name = "FILE")]
+    pub link: Vec<PathBuf>,
+    /// The size of `long` and of pointers [default: lp64]
+    #[arg(long, value_enum, value_name = "MODEL")]
+    pub data_model: Option<DataModel>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum DataModel {
+    /// 64 bits
+    Lp64,
+    /// 32 bits
+    Ilp32,
+}
+
+#[derive(Args)]
+pub struct Translate {
+    /// The C file, or - for standard input
+    pub file: PathBuf,
+    /// Write to OUT, which a failed run leaves as it was
+    #[arg(short, long, value_name = "OUT")]
+    pub output: Option<PathBuf>,
+    /// The properties to preserve; memory and overflow become assertions [default: assertions,races,deadlocks]
+    #[arg(long, value_enum, value_name = "LIST", value_delimiter = ',')]
+    pub check: Vec<property::Check>,
+    #[command(flatten)]
+    pub threads: Threads,
 }
 
 impl Threads {
@@ -141,7 +193,7 @@ impl Reduce {
 
 #[derive(Args)]
 pub struct Instrument {
-    /// The Boogie file, or - for standard input
+    /// The Boogie or C file, or - for standard input
     #[arg(required = true, value_hint = ValueHint::FilePath)]
     pub file: Option<PathBuf>,
     /// Write to OUT, which a failed run leaves as it was
@@ -181,7 +233,7 @@ pub enum Format {
 
 #[derive(Args)]
 pub struct Explain {
-    /// The Boogie file, or - for standard input
+    /// The Boogie or C file, or - for standard input
     pub file: PathBuf,
     #[command(flatten)]
     pub reduce: Reduce,
@@ -191,7 +243,7 @@ pub struct Explain {
 
 #[derive(Args)]
 pub struct Check {
-    /// The Boogie files; - is standard input
+    /// The Boogie or C files; - is standard input
     #[arg(required = true, value_name = "FILE")]
     pub files: Vec<PathBuf>,
     /// Only parse
@@ -203,16 +255,18 @@ pub struct Check {
 
 #[derive(Args)]
 pub struct Fmt {
-    /// The Boogie file, or - for standard input
+    /// The Boogie or C file, or - for standard input
     pub file: PathBuf,
     /// Write to OUT, which a failed run leaves as it was
     #[arg(short, long, value_name = "OUT")]
     pub output: Option<PathBuf>,
+    #[command(flatten)]
+    pub c: Compiler,
 }
 
 #[derive(Args)]
 pub struct Chc {
-    /// The Boogie file, or - for standard input
+    /// The Boogie or C file, or - for standard input
     pub file: PathBuf,
     /// Write to OUT, which a failed run leaves as it was
     #[arg(short, long, value_name = "OUT")]
@@ -234,10 +288,10 @@ pub struct Chc {
 
 #[derive(Args)]
 pub struct Verify {
-    /// The Boogie files; - is standard input
+    /// The Boogie or C files; - is standard input
     #[arg(required = true, value_name = "FILE")]
     pub files: Vec<PathBuf>,
-    /// What to check, with commas between [default: assertions]
+    /// What to check, with commas between [default: assertions; for C, all but overflow]
     #[arg(long, value_enum, value_name = "LIST", value_delimiter = ',')]
     pub check: Vec<property::Check>,
     /// Seconds for each file

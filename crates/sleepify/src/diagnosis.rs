@@ -8,6 +8,7 @@ use sleepify_program::{LocationId, Program, ThreadId, ThreadKind, Wording};
 use sleepify_rewrite::SourceNames;
 
 use crate::annotate::declarations;
+use crate::cite::Line;
 use crate::properties::Question;
 
 /// The text has the tables of this many claims at most. JSON has all.
@@ -25,7 +26,7 @@ struct Table {
 }
 
 struct Claim {
-    line: usize,
+    line: Line,
     text: String,
     is_proved: bool,
     rests_on_others: bool,
@@ -132,9 +133,9 @@ impl Explanation {
         let names = SourceNames::new(&question.program, &question.outline);
         let wording = Wording::new(&question.program, &question.outline, source, &names);
         for standing in &diagnosis.claims {
-            let (line, text) = question.describe(standing.span, source);
+            let (number, text) = question.describe(standing.span, source);
             self.claims.push(Claim {
-                line,
+                line: Line { file: None, number },
                 text,
                 is_proved: standing.is_proved,
                 rests_on_others: standing.rests_on_others,
@@ -149,7 +150,7 @@ impl Explanation {
     }
 
     /// Adds a claim of which no more is known.
-    pub fn add_claim(&mut self, (line, text): (usize, String), is_proved: bool) {
+    pub fn add_claim(&mut self, (line, text): (Line, String), is_proved: bool) {
         self.claims.push(Claim { line, text, is_proved, rests_on_others: false, table: None });
     }
 
@@ -188,7 +189,11 @@ impl Explanation {
     pub fn json(&self) -> [Value; 2] {
         let claim = |claim: &Claim| {
             let status = if claim.is_proved { "proved" } else { "open" };
-            json!({ "line": claim.line, "statement": claim.text, "status": status, "counterexample": claim.table.as_ref().map(Table::json) })
+            let mut fields = claim.line.added_to(json!({}));
+            fields["statement"] = json!(claim.text);
+            fields["status"] = json!(status);
+            fields["counterexample"] = json!(claim.table.as_ref().map(Table::json));
+            fields
         };
         [
             self.claims.iter().map(claim).collect(),

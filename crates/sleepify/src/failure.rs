@@ -51,11 +51,20 @@ impl Failure {
         Self { exit: Exit::Broken, ..Self::in_file("", None, &Diagnostic::general(message)) }
     }
 
+    pub fn out_of_time(message: String) -> Self {
+        Self { exit: Exit::Unknown, ..Self::system(message) }
+    }
+
     /// Bad input in the file called `name`.
     pub fn in_file(name: &str, source: Option<&Source>, error: &Diagnostic) -> Self {
         let line = source.zip(error.span).map(|(source, span)| source.line(span));
         let text = render(Severity::Error, name, source, error);
         Self { exit: Exit::BadInput, message: error.message.clone(), line, text }
+    }
+
+    /// Bad input, in the words of another program. `message` is the first complaint.
+    pub fn verbatim(text: String, message: String, line: Option<usize>) -> Self {
+        Self { exit: Exit::BadInput, message, line, text: text.into_bytes() }
     }
 
     pub fn report(&self) -> Exit {

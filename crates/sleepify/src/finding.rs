@@ -2,8 +2,9 @@
 
 use serde_json::{Value, json};
 use sleepify_chc::{Proof, Reason, Sleep};
-use sleepify_parser::Source;
 
+use crate::c::open_claims;
+use crate::cite::{Citer, Line};
 use crate::diagnosis::Explanation;
 use crate::properties::{Outcome, Question};
 use crate::trace::Trace;
@@ -64,21 +65,31 @@ fn proof_json(proof: &Proof) -> Value {
 }
 
 /// What is known of the parts of `question`, of which some are open.
-fn explanation(question: &Question, outcomes: &[Outcome], source: &Source) -> Option<Explanation> {
+fn explanation(question: &Question, outcomes: &[Outcome], citer: Citer) -> Option<Explanation> {
     let mut explanation = Explanation::default();
+    if citer.c.is_some() {
+        open_claims(question, outcomes, citer)
+            .into_iter()
+            .for_each(|claim| explanation.add_claim(claim, false));
+        return Some(explanation);
+    }
+    let source = citer.source;
+    let describe = |span| {
+        let (number, text) = question.describe(span, source);
+        (Line { file: None, number }, text)
+    };
     for (part, outcome) in question.parts.iter().zip(outcomes) {
         if let Outcome::Open(_, Some(diagnosis)) = outcome {
             explanation.add(diagnosis, question, source);
             continue;
         }
         for claim in &part.claims {
-            explanation
-                .add_claim(question.describe(claim.span, source), matches!(outcome, Outcome::Proved(_)));
+            explanation.add_claim(describe(claim.span), matches!(outcome, Outcome::Proved(_)));
         }
     }
     if question.obstacle.is_some() {
         for &wait in &question.waits {
-            explanation.add_claim(question.describe(wait, source), false);
+            explanation.add_claim(describe(wait), false);
         }
     }
     let is_diagnosed = outcomes.iter().any(|outcome| matches!(outcome, Outcome::Open(_, Some(_))));
@@ -87,14 +98,14 @@ fn explanation(question: &Question, outcomes: &[Outcome], source: &Source) -> Op
 
 impl Finding {
     /// From the `outcomes` of the parts of `question`. `was_cut_short` is whether some property has failed.
-    pub fn new(question: &Question, outcomes: Vec<Outcome>, was_cut_short: bool, source: &Source) -> Self {
+    pub fn new(question: &Question, outcomes: Vec<Outcome>, was_cut_short: bool, citer: Citer) -> Self {
         let mut reason =
             question.obstacle.as_ref().map(|obstacle| Reason::Inconclusive(obstacle.message.clone()));
         for outcome in &outcomes {
             match outcome {
                 Outcome::Proved(_) => {}
                 Outcome::Refuted(bug, program) => {
-                    return Self::Unsafe(Box::new(Trace::new(bug, program, question, source)));
+                    return Self::Unsafe(Box::new(Trace::new(bug, program, question, citer)));
                 }
                 Outcome::Open(why, _) => reason = reason.or(Some(why.clone())),
                 Outcome::NotTried | Outcome::Failed(_) => reason = reason.or(Some(Reason::Timeout)),
@@ -102,7 +113,7 @@ impl Finding {
         }
         match reason {
             Some(Reason::Timeout) if was_cut_short => Self::NotDecided,
-            Some(reason) => Self::Unknown(reason, explanation(question, &outcomes, source)),
+            Some(reason) => Self::Unknown(reason, explanation(question, &outcomes, citer)),
             None => Self::Safe(outcomes.into_iter().filter_map(Outcome::into_proof).collect()),
         }
     }

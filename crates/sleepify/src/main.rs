@@ -2,6 +2,8 @@
 
 mod annotate;
 mod args;
+mod c;
+mod cite;
 mod claims;
 mod commands;
 mod console;
@@ -12,6 +14,7 @@ mod hints;
 mod input;
 mod memory;
 mod migrate;
+mod opening;
 mod output;
 mod overwrite;
 mod progress;
@@ -21,6 +24,7 @@ mod quote;
 mod report;
 mod restart;
 mod signals;
+mod table;
 mod teller;
 mod trace;
 

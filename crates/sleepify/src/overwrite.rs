@@ -6,7 +6,7 @@ use std::path::Path;
 use sleepify_parser::Source;
 
 use crate::failure::{Failure, Result};
-use crate::input::{Input, display_name};
+use crate::input::{Input, Loaded, display_name};
 use crate::output;
 
 fn holds(path: &Path, input: &Input) -> bool {
@@ -35,6 +35,21 @@ pub fn refuse_source(out: Option<&Path>, input: &Input, flag: &str, what: &str) 
         )),
         None => Ok(()),
     }
+}
+
+/// Fails if `out`, to which `flag` writes Boogie, is one of the C `files`.
+pub fn refuse_c_source(out: Option<&Path>, files: &[Loaded], flag: &str) -> Result<()> {
+    let Some(out) = out.filter(|out| *out != Path::new("-") && out.is_file()) else { return Ok(()) };
+    let text = fs::read(out).ok().and_then(|bytes| Source::decode(&bytes).ok());
+    let is_replaced = |file: &Loaded| match &file.file_read {
+        Some(file) => fs::metadata(out).is_ok_and(|out| output::identity(&out) == output::identity(file)),
+        None => text.as_ref().is_some_and(|text| text.text() == file.source.text()),
+    };
+    if !files.iter().any(is_replaced) {
+        return Ok(());
+    }
+    let message = format!("{} is an input, and Boogie would replace its source", display_name(out));
+    Err(Failure::usage(message, &format!("give `{flag}` another file")))
 }
 
 /// Fails if the source at `out` was edited since it was read.

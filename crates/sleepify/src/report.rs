@@ -3,14 +3,16 @@
 use std::time::Duration;
 
 use serde_json::{Map, Value, json};
-use sleepify_program::{Program, ThreadKind};
+use sleepify_program::ThreadKind;
 
 use crate::failure::{Exit, Failure};
 use crate::finding::Finding;
 use crate::property::Property;
 
 pub struct Report {
-    pub program: Program,
+    pub threads: Vec<(String, ThreadKind)>,
+    /// For C, what the verdict takes for granted.
+    pub assumptions: Option<Vec<String>>,
     /// There is at least one.
     pub findings: Vec<(Property, Finding)>,
     /// Whether the text has a line for each property.
@@ -28,6 +30,10 @@ fn merged(parts: impl IntoIterator<Item = Value>) -> Value {
         .into_iter()
         .filter_map(|part| if let Value::Object(fields) = part { Some(fields) } else { None });
     Value::Object(fields.flatten().filter(|(_, value)| !value.is_null()).collect())
+}
+
+fn in_a_word(kind: ThreadKind) -> &'static str {
+    if kind == ThreadKind::Template { "template" } else { "single" }
 }
 
 fn head(file: &str, verdict: &str, time: Duration) -> Value {
@@ -58,6 +64,16 @@ impl Report {
         }
     }
 
+    fn describe_threads(&self) -> String {
+        let describe = |alike: &[(String, ThreadKind)]| match alike {
+            [(name, ThreadKind::Template)] if self.assumptions.is_some() => format!("{name} (any number)"),
+            [(name, _)] if self.assumptions.is_some() => name.clone(),
+            [(name, kind)] => format!("{name} ({})", in_a_word(*kind)),
+            _ => format!("{} ({})", alike[0].0, alike.len()),
+        };
+        self.threads.chunk_by(|one, other| one == other).map(describe).collect::<Vec<_>>().join(", ")
+    }
+
     fn property_lines(&self) -> String {
         let line = |(property, finding): &(Property, Finding)| {
             format!("  {}: {}\n", property.name(), finding.summary())
@@ -76,8 +92,15 @@ impl Report {
                 details.extend(
                     self.invariant.iter().flat_map(|text| text.lines()).map(|line| format!("  {line}\n")),
                 );
-                if self.program.has_templates() { "safe for every number of threads" } else { "safe" }
-                    .to_owned()
+                details.extend(
+                    self.assumptions.iter().flatten().map(|assumption| format!("  assumed: {assumption}\n")),
+                );
+                if self.threads.iter().any(|(_, kind)| *kind == ThreadKind::Template) {
+                    "safe for every number of threads"
+                } else {
+                    "safe"
+                }
+                .to_owned()
             }
             Finding::Unsafe(trace) => {
                 details += &format!("\n{}", trace.text());
@@ -90,21 +113,17 @@ impl Report {
                 format!("unknown: {what}")
             }
         };
-        let threads = self.program.describe_threads();
+        let threads = self.describe_threads();
         format!("{name}: {verdict} ({:.2} s)\n  threads: {threads}\n{details}", time.as_secs_f64())
     }
 
     pub fn json(&self, file: &str, time: Duration) -> String {
-        let kind = |kind: ThreadKind| if kind == ThreadKind::Template { "template" } else { "single" };
-        let threads = self
-            .program
-            .threads
-            .iter()
-            .map(|thread| json!({ "name": thread.name, "kind": kind(thread.kind) }));
+        let threads =
+            self.threads.iter().map(|(name, kind)| json!({ "name": name, "kind": in_a_word(*kind) }));
         let deciding = self.deciding();
         let mut parts = vec![
             head(file, deciding.verdict(), time),
-            json!({ "threads": Vec::from_iter(threads) }),
+            json!({ "threads": Vec::from_iter(threads), "assumptions": self.assumptions }),
             deciding.json(),
         ];
         if let Finding::Safe(_) = deciding {

@@ -1,5 +1,7 @@
 //! Passes the terminal's signals on to the solvers, which have process groups of their own.
 
+use std::sync::atomic::{AtomicBool, Ordering};
+
 use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP};
 use signal_hook::iterator::Signals;
 use signal_hook::low_level::emulate_default_handler;
@@ -8,6 +10,10 @@ use crate::failure::{Failure, Result};
 
 /// Ends the solvers when sleepify is told to end, and suspends them with it.
 pub fn forward_to_solvers() -> Result<()> {
+    static IS_SET_UP: AtomicBool = AtomicBool::new(false);
+    if IS_SET_UP.swap(true, Ordering::Relaxed) {
+        return Ok(());
+    }
     let failed = |error: std::io::Error| Failure::system(format!("cannot handle signals: {error}"));
     // A signal that the caller ignores, as `nohup` does, stays ignored.
     let handled = [SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGTSTP]

@@ -6,10 +6,31 @@ use sleepify_logic::{Op, Sort, Term, Var};
 use sleepify_program::outline::Outline;
 use sleepify_program::{Access, Program, Run, ThreadKind, Vocabulary, term_text};
 
+use crate::cite::Citer;
+
 /// Variables or cells, each with its value.
 pub type Values = Vec<(String, String)>;
 
+/// The value of a literal, with a truth value as 0 or 1.
+pub fn number(value: Term) -> Option<i128> {
+    value.as_bool().map(i128::from).or_else(|| i128::try_from(value.as_int()?).ok())
+}
+
+/// For each thread of `run`, the C function that it runs, numbered if there are several.
+fn c_titles(run: &Run, outline: &Outline, citer: Citer) -> Vec<String> {
+    let function = |who: usize| citer.function(&outline.threads[run.threads[who].0.0].procedure);
+    let first_move =
+        |who: usize| (run.moves.iter().position(|taken| taken.who == who).unwrap_or(usize::MAX), who);
+    let title = |who: usize| {
+        let alike = (0..run.threads.len()).filter(|&other| function(other) == function(who));
+        let number = alike.clone().filter(|&other| first_move(other) <= first_move(who)).count();
+        if alike.count() > 1 { format!("{} #{number}", function(who)) } else { function(who).to_owned() }
+    };
+    (0..run.threads.len()).map(title).collect()
+}
+
 pub struct Teller<'a> {
+    pub citer: Citer<'a>,
     names: &'a dyn Vocabulary,
     /// What each thread is called.
     threads: Vec<String>,
@@ -20,7 +41,13 @@ pub struct Teller<'a> {
 }
 
 impl<'a> Teller<'a> {
-    pub fn new(run: &Run, program: &Program, outline: &Outline, names: &'a dyn Vocabulary) -> Self {
+    pub fn new(
+        run: &Run,
+        program: &Program,
+        outline: &Outline,
+        names: &'a dyn Vocabulary,
+        citer: Citer<'a>,
+    ) -> Self {
         let title = |who: usize| {
             let thread = run.threads[who].0;
             let number = run.threads[..=who].iter().filter(|other| other.0 == thread).count();
@@ -31,8 +58,12 @@ impl<'a> Teller<'a> {
                 name.clone()
             }
         };
-        let threads = (0..run.threads.len()).map(title).collect();
-        Self { names, threads, hidden: outline.plumbing.clone(), members: RefCell::default() }
+        let threads = if citer.c.is_some() {
+            c_titles(run, outline, citer)
+        } else {
+            (0..run.threads.len()).map(title).collect()
+        };
+        Self { citer, names, threads, hidden: outline.plumbing.clone(), members: RefCell::default() }
     }
 
     pub fn thread(&self, who: usize) -> &str {
@@ -45,6 +76,10 @@ impl<'a> Teller<'a> {
 
     /// The variable `var`, or its cell at the values `indices`.
     pub fn place(&self, var: Var, indices: &[Term]) -> String {
+        let numbers: Vec<i128> = indices.iter().map_while(|index| number(*index)).collect();
+        if let Some(place) = self.citer.c.and_then(|c| c.translation.place(var.name(), &numbers)) {
+            return place;
+        }
         let mut name = var.name().to_owned();
         let mut sort = var.sort();
         let mut rest = indices;

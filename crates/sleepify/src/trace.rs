@@ -2,33 +2,26 @@
 
 use std::collections::BTreeSet;
 
-use serde_json::{Map, Value, json};
+use serde_json::{Value, json};
+use sleepify_c::Claim;
 use sleepify_chc::Bug;
 use sleepify_logic::Var;
-use sleepify_parser::Source;
+use sleepify_parser::Span;
 use sleepify_program::{Lemma, Program, StepKind};
 use sleepify_rewrite::SourceNames;
 
+use crate::c::{self, folded};
+use crate::cite::{Citer, Line};
 use crate::properties::{Deadlock, Question, RaceWitness};
 use crate::property::Property;
+use crate::table::{Row, table, values_json};
 use crate::teller::{Teller, Values};
-
-/// One line of the table.
-struct Row {
-    thread: String,
-    line: usize,
-    statement: String,
-    /// The cells of maps that it reads.
-    reads: Values,
-    /// Each changed variable or cell, and its new value.
-    changes: Values,
-}
 
 /// What is wrong at the end of a run.
 enum Incident {
-    /// An assertion, a contract or an invariant fails.
-    Claim,
-    Race(RaceWitness),
+    /// An assertion, a contract or an invariant fails. For C, this may say what has gone wrong.
+    Claim(Option<&'static str>),
+    Race(Box<RaceWitness>),
     Deadlock(Deadlock),
 }
 
@@ -39,40 +32,31 @@ pub struct Trace {
     steps: Vec<Row>,
     /// The claim that fails, or the first access or wait.
     failure: Row,
+    /// The span of the claim.
+    pub failed: Span,
     incident: Incident,
-}
-
-fn values_json(pairs: &Values) -> Value {
-    Value::Object(Map::from_iter(pairs.iter().map(|(name, value)| (name.clone(), json!(value)))))
-}
-
-impl Row {
-    fn json(&self) -> Value {
-        json!({
-            "thread": self.thread,
-            "line": self.line,
-            "statement": self.statement,
-            "changes": values_json(&self.changes),
-            "reads": values_json(&self.reads),
-        })
-    }
+    is_c: bool,
 }
 
 impl Incident {
-    fn new(bug: &Bug, question: &Question, teller: &Teller, source: &Source) -> Self {
+    fn new(bug: &Bug, question: &Question, teller: &Teller) -> Self {
         match question.property {
-            Property::Assertions => Self::Claim,
-            Property::Races => {
-                RaceWitness::new(bug, question, teller, source).map_or(Self::Claim, Self::Race)
+            Property::Assertions | Property::Memory | Property::Overflow => {
+                match teller.citer.claim(bug.run.failure.span) {
+                    Some(Claim::Memory(what) | Claim::Overflow(what)) => Self::Claim(Some(what)),
+                    _ => Self::Claim(None),
+                }
             }
-            Property::Deadlocks => Self::Deadlock(Deadlock::new(bug, question, teller, source)),
+            Property::Races => RaceWitness::new(bug, question, teller)
+                .map_or(Self::Claim(None), |race| Self::Race(Box::new(race))),
+            Property::Deadlocks => Self::Deadlock(Deadlock::new(bug, question, teller)),
         }
     }
 
     /// The thread, line and text of the first access or wait.
-    fn first(&self) -> Option<(&str, usize, &str)> {
+    fn first(&self) -> Option<(&str, &Line, &str)> {
         match self {
-            Self::Claim => None,
+            Self::Claim(_) => None,
             Self::Race(race) => Some(race.first()),
             Self::Deadlock(deadlock) => deadlock.first(),
         }
@@ -117,61 +101,89 @@ fn inputs(bug: &Bug, program: &Program) -> BTreeSet<(Option<usize>, Var)> {
     inputs
 }
 
+/// The values that the run starts with, and a row for each of its steps.
+fn rows(bug: &Bug, program: &Program, teller: &Teller) -> (Values, Vec<Row>) {
+    let Bug { run, replay, .. } = bug;
+    let (inputs, mut initial) = (inputs(bug, program), Values::new());
+    for &(owner, var, value) in &replay.initial {
+        // A map that has no finite spelling shows in the cells that are read.
+        let is_spelled = !var.sort().is_map() || !value.mentions(|_| true);
+        if inputs.contains(&(owner, var)) && is_spelled && !teller.hides(var) {
+            initial.push((teller.name(owner, None, var), teller.value(value)));
+        }
+    }
+    let (mut steps, mut shown) = (Vec::new(), inputs);
+    for (at, taken) in run.moves.iter().enumerate() {
+        let step = &program[run.threads[taken.who].0][taken.step];
+        // A variable's first value is shown even if the variable happened to start with it.
+        let mut changes = replay.changes[at].clone();
+        for &var in step.action.updates.keys().filter(|var| !var.sort().is_map()) {
+            let key = (var.is_local().then_some(taken.who), var);
+            if shown.insert(key) && changes.iter().all(|change| (change.0, change.1) != key) {
+                changes.extend(replay.initial.iter().find(|start| (start.0, start.1) == key));
+            }
+        }
+        let row = Row {
+            thread: teller.thread(taken.who).to_owned(),
+            line: teller.citer.line(step.span),
+            statement: step.describe(teller.citer.source),
+            reads: teller.cells(&replay.reads[at]),
+            changes: teller.changes(taken.who, &changes, &replay.writes[at]),
+        };
+        if step.kind != StepKind::Finish {
+            steps.push(row);
+        }
+    }
+    (initial, steps)
+}
+
 impl Trace {
     /// `bug` is a run of `program`, which has the claims of `question`.
-    pub fn new(bug: &Bug, program: &Program, question: &Question, source: &Source) -> Self {
+    pub fn new(bug: &Bug, program: &Program, question: &Question, citer: Citer) -> Self {
         let Bug { run, replay, .. } = bug;
         let names = SourceNames::new(program, &question.outline);
-        let teller = Teller::new(run, program, &question.outline, &names);
-        let (inputs, mut initial) = (inputs(bug, program), Values::new());
-        for &(owner, var, value) in &replay.initial {
-            // A map that has no finite spelling shows in the cells that are read.
-            let is_spelled = !var.sort().is_map() || !value.mentions(|_| true);
-            if inputs.contains(&(owner, var)) && is_spelled && !teller.hides(var) {
-                initial.push((teller.name(owner, None, var), teller.value(value)));
+        let teller = Teller::new(run, program, &question.outline, &names, citer);
+        let (initial, steps, reads) = match citer.c {
+            Some(c) => {
+                let (steps, reads) = c::rows(bug, program, &teller, c, citer);
+                (Values::new(), steps, reads)
             }
-        }
-        let (mut steps, mut shown) = (Vec::new(), inputs);
-        for (at, taken) in run.moves.iter().enumerate() {
-            let step = &program[run.threads[taken.who].0][taken.step];
-            // A variable's first value is shown even if the variable happened to start with it.
-            let mut changes = replay.changes[at].clone();
-            for &var in step.action.updates.keys().filter(|var| !var.sort().is_map()) {
-                let key = (var.is_local().then_some(taken.who), var);
-                if shown.insert(key) && changes.iter().all(|change| (change.0, change.1) != key) {
-                    changes.extend(replay.initial.iter().find(|start| (start.0, start.1) == key));
-                }
+            None => {
+                let (initial, steps) = rows(bug, program, &teller);
+                (initial, steps, teller.cells(&replay.reads[run.moves.len()]))
             }
-            let row = Row {
-                thread: teller.thread(taken.who).to_owned(),
-                line: source.line(step.span),
-                statement: step.describe(source),
-                reads: teller.cells(&replay.reads[at]),
-                changes: teller.changes(taken.who, &changes, &replay.writes[at]),
-            };
-            if step.kind != StepKind::Finish {
-                steps.push(row);
-            }
-        }
+        };
         let is_invariant = program.invariants.iter().any(|invariant| invariant.span == run.failure.span);
-        let incident = Incident::new(bug, question, &teller, source);
-        let claim = source.excerpt(run.failure.span);
+        let incident = Incident::new(bug, question, &teller);
+        let failed = run.failure.span;
+        let (line, claim) = citer.quote(failed, citer.statement(failed));
         let owner = if is_invariant { "" } else { teller.thread(run.failure.who) };
-        let (thread, line, statement) =
-            incident.first().unwrap_or((owner, source.line(run.failure.span), &claim));
+        let (thread, line, statement) = incident.first().unwrap_or((owner, &line, &claim));
         let failure = Row {
             thread: thread.to_owned(),
-            line,
+            line: line.clone(),
             statement: statement.to_owned(),
-            reads: teller.cells(&replay.reads[run.moves.len()]),
+            reads,
             changes: Values::new(),
         };
-        Self { threads: run.threads.len(), initial, steps, failure, incident }
+        let is_c = citer.c.is_some();
+        let has_started =
+            |who: &usize| !is_c || *who == run.failure.who || run.moves.iter().any(|taken| taken.who == *who);
+        Self {
+            threads: (0..run.threads.len()).filter(has_started).count(),
+            initial,
+            steps,
+            failure,
+            failed,
+            incident,
+            is_c,
+        }
     }
 
     pub fn headline(&self) -> String {
         let what = match &self.incident {
-            Incident::Claim => format!("line {} fails", self.failure.line),
+            Incident::Claim(None) => format!("line {} fails", self.failure.line),
+            Incident::Claim(Some(what)) => format!("{what} at line {}", self.failure.line),
             Incident::Race(race) => format!("a race on {}", race.place),
             Incident::Deadlock(_) => "a deadlock".to_owned(),
         };
@@ -180,7 +192,7 @@ impl Trace {
 
     pub fn text(&self) -> String {
         let incident = match &self.incident {
-            Incident::Claim => return self.table(),
+            Incident::Claim(_) => return self.table(),
             Incident::Race(race) => race.text(),
             Incident::Deadlock(deadlock) => deadlock.text(),
         };
@@ -198,38 +210,20 @@ impl Trace {
             "failure": self.failure.json(),
         });
         match &self.incident {
-            Incident::Claim => {}
+            Incident::Claim(None) => {}
+            Incident::Claim(Some(what)) => fields["error"] = json!(what),
             Incident::Race(race) => fields["race"] = race.json(),
             Incident::Deadlock(deadlock) => fields["deadlock"] = deadlock.json(),
         }
         fields
     }
 
-    /// The steps, and the claim that fails after them.
     fn table(&self) -> String {
-        let values = |pairs: &[(String, String)]| {
-            pairs.iter().map(|(name, value)| format!("{name} = {value}")).collect::<Vec<_>>().join(", ")
-        };
-        let cells = |row: &Row, mut last: String| {
-            if !row.reads.is_empty() {
-                last = format!("{last} (reads {})", values(&row.reads)).trim_start().to_owned();
-            }
-            [row.thread.clone(), row.line.to_string(), row.statement.clone(), last]
-        };
-        let mut rows = vec![["thread", "line", "statement", "changed values"].map(str::to_owned)];
-        if !self.initial.is_empty() {
-            rows.push([String::new(), String::new(), "(start)".to_owned(), values(&self.initial)]);
+        let failure = Some(&self.failure).filter(|_| matches!(self.incident, Incident::Claim(_)));
+        if self.is_c {
+            table(&self.initial, &folded(&self.steps), failure)
+        } else {
+            table(&self.initial, &self.steps, failure)
         }
-        rows.extend(self.steps.iter().map(|row| cells(row, values(&row.changes))));
-        if let Incident::Claim = self.incident {
-            rows.push(cells(&self.failure, "fails".to_owned()));
-        }
-        let [a, b, c] =
-            [0, 1, 2].map(|column| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0));
-        rows.iter()
-            .map(|[thread, line, statement, last]| {
-                format!("  {thread:a$}  {line:>b$}  {statement:c$}  {last}").trim_end().to_owned() + "\n"
-            })
-            .collect()
     }
 }

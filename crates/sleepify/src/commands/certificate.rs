@@ -37,7 +37,7 @@ const TRUSTED_WAITS: &str = "
 /// What a certificate cannot show of `question`.
 fn trusted(question: &Question) -> String {
     match question.property {
-        Property::Assertions => String::new(),
+        Property::Assertions | Property::Memory | Property::Overflow => String::new(),
         Property::Races => {
             let mut titles: Vec<&str> =
                 question.claims().filter_map(|claim| claim.title.as_deref()).collect();

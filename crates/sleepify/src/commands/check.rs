@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use crate::args::Check;
 use crate::failure::{Exit, Result};
-use crate::input::Input;
+use crate::opening::as_boogie;
 use crate::{STACK_BYTES, output};
 
 const MAX_THREADS: usize = 4;
@@ -39,7 +39,7 @@ pub fn run(args: &Check) -> Exit {
 }
 
 fn check(args: &Check, path: &Path) -> Result<String> {
-    let input = Input::read(path)?;
+    let input = as_boogie(path, &args.threads, None)?;
     if args.syntax_only {
         return Ok(format!("{}: ok\n", input.name));
     }

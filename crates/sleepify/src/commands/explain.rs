@@ -13,11 +13,11 @@ use sleepify_sync::{Guard, Reason, Separation, guards};
 
 use crate::args::Explain;
 use crate::failure::Result;
-use crate::input::Input;
+use crate::opening::as_boogie;
 use crate::output;
 
 pub fn run(args: &Explain) -> Result<()> {
-    let input = Input::read(&args.file)?;
+    let input = as_boogie(&args.file, &args.threads, None)?;
     let (program, outline) = input.checked_program(&args.threads)?;
     // What synchronous statements do to other threads is beyond commutativity, so they are left out.
     let mut plain = program.clone();

@@ -11,10 +11,12 @@ use crate::args::{Fmt, Threads};
 use crate::failure::Result;
 use crate::input::Input;
 use crate::migrate::{in_todays_meaning, migrated, warn_of_a_saved_proof};
+use crate::opening::as_boogie;
 use crate::output;
 
 pub fn run(args: &Fmt) -> Result<()> {
-    let input = Input::read(&args.file)?;
+    let threads = Threads { c: args.c.clone(), ..Threads::default() };
+    let input = as_boogie(&args.file, &threads, args.output.as_deref())?;
     let mut text = format(&input.file, input.source.text());
     // Layout and lines decide whether a file ends in a proof of release 0.2, and what that says.
     if text != input.source.text() {

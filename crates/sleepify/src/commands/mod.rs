@@ -7,18 +7,21 @@ mod format;
 mod instrument;
 mod manual;
 mod proofs;
+mod search;
+mod translate;
 mod verify;
+mod verify_c;
 
 use std::path::PathBuf;
 
 use sleepify_chc::Sleep;
 use sleepify_logic::{Op, Term};
 use sleepify_parser::Diagnostic;
-use sleepify_smt::{YICES_VERSION, Z3_VERSION, install_yices, install_z3};
+use sleepify_smt::{CLANG_VERSION, YICES_VERSION, Z3_VERSION, install_clang, install_yices, install_z3};
 
 use crate::args::{Chc, Command};
 use crate::failure::{Exit, Failure, Result};
-use crate::input::Input;
+use crate::opening::as_boogie;
 use crate::{console, output, overwrite, signals};
 
 pub fn run(command: Command) -> Result<Exit> {
@@ -29,7 +32,8 @@ pub fn run(command: Command) -> Result<Exit> {
         Command::Explain(args) => explain::run(&args),
         Command::Fmt(args) => format::run(&args),
         Command::Chc(args) => clauses(&args),
-        Command::Setup => setup(),
+        Command::Translate(args) => translate::run(&args),
+        Command::Setup { c } => setup(c),
         Command::Completions { shell } => manual::completions(shell),
         Command::Man => manual::page(),
     }
@@ -37,7 +41,7 @@ pub fn run(command: Command) -> Result<Exit> {
 }
 
 fn clauses(args: &Chc) -> Result<()> {
-    let input = Input::read(&args.file)?;
+    let input = as_boogie(&args.file, &args.threads, args.output.as_deref())?;
     overwrite::refuse_source(args.output.as_deref(), &input, "-o", "the clauses")?;
     let (program, _) = input.checked_program(&args.threads)?;
     let program = input.without_invariants(program, "the clauses");
@@ -78,7 +82,7 @@ fn is_nonlinear(term: Term) -> bool {
     })
 }
 
-fn setup() -> Result<()> {
+fn setup(with_clang: bool) -> Result<()> {
     signals::forward_to_solvers()?;
     let say = |solver: &str, version: &str, (path, is_new): (PathBuf, bool)| {
         let when = if is_new { "now" } else { "already" };
@@ -91,5 +95,9 @@ fn setup() -> Result<()> {
         &install_yices()
             .map_or_else(|error| format!("note: {error}"), |yices| say("Yices", YICES_VERSION, yices)),
     );
+    if with_clang {
+        let clang = install_clang().map_err(|error| Failure::system(error.to_string()))?;
+        console::note(&say("Clang", CLANG_VERSION, clang));
+    }
     Ok(())
 }

@@ -127,11 +127,14 @@ mod tests {
     use sleepify_smt::Z3;
 
     use super::*;
+    use crate::input::Loaded;
 
     #[test]
     fn a_proof_that_is_not_restated_claims_nothing_of_the_file() {
         let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../fixtures/counter.bpl");
-        let Ok(input) = Input::read(&path) else { panic!("{path:?} is missing") };
+        let Ok(input) = Loaded::read(&path).and_then(|file| Input::parse(&file)) else {
+            panic!("{path:?} is missing")
+        };
         let (program, outline) = lower(&input.file, &Roles::default()).unwrap();
         let verdict = verify(&program, &Settings::default(), &Z3::find().unwrap(), &mut |_| {}).unwrap();
         let Verdict::Safe(proof) = verdict else { panic!("{verdict:?}") };

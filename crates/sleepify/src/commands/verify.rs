@@ -3,23 +3,25 @@
 use std::path::Path;
 use std::time::{Duration, Instant};
 
-use sleepify_chc::{Engine, Event, Settings, Shrunk, unreachable_assertions};
-use sleepify_logic::is_valid;
+use sleepify_c::Checks;
+use sleepify_chc::{Engine, Settings, Shrunk, unreachable_assertions};
 use sleepify_parser::Diagnostic;
 use sleepify_program::Program;
-use sleepify_smt::{HornSolver, Z3};
+use sleepify_smt::{Budget, HornSolver};
 
-use super::{certificate, proofs};
+use super::search::{find_z3, search};
+use super::{certificate, proofs, verify_c};
 use crate::annotate::Annotator;
 use crate::args::{CertificateFormat, Verify};
+use crate::c::{CProgram, checks_for};
 use crate::claims::has_claims;
 use crate::failure::{Exit, Failure, Result};
 use crate::finding::Finding;
-use crate::input::{Input, display_name};
+use crate::input::{Input, Loaded, display_name, is_named_like_c};
 use crate::memory::Allowance;
 use crate::migrate::migrated;
-use crate::progress::Progress;
-use crate::properties::{Outcome, Proved, Question, answer, questions};
+use crate::opening::{Opened, open};
+use crate::properties::{Proved, Question, questions};
 use crate::property::Property;
 use crate::report::{Report, error_json};
 use crate::restart::Resumption;
@@ -29,9 +31,10 @@ use crate::{console, output, overwrite, signals};
 const MAX_ANNOTATION_TIME: Duration = Duration::from_secs(24 * 3600);
 
 pub fn run(args: &Verify) -> Result<Exit> {
-    let properties = Property::selected(&args.check)?;
     proofs::check_flags(args)?;
-    check_engines(args, &properties)?;
+    if !args.files.iter().any(|path| is_named_like_c(path)) {
+        check_engines(args, &Property::selected(&args.check)?)?;
+    }
     signals::forward_to_solvers()?;
     let Resumption { files_done, mut exit } = Resumption::from_environment();
     let memory = Allowance::new(args.memory);
@@ -51,7 +54,7 @@ pub fn run(args: &Verify) -> Result<Exit> {
             Resumption { files_done: at, exit }.restart_if_grown(memory.bytes);
         }
         let started = Instant::now();
-        let report = examine(args, &settings, &properties, path, &stop_if_unread);
+        let report = examine(args, &settings, path, &stop_if_unread);
         let time = started.elapsed();
         let file = path.to_string_lossy();
         exit = exit.max(report.as_ref().map_or_else(Failure::report, Report::exit));
@@ -122,68 +125,12 @@ fn check_for_cubicle(input: &Input, program: &Program) -> Result<()> {
     model.map(drop).map_err(|error| input.failure(&error))
 }
 
-fn read(args: &Verify, settings: &Settings, path: &Path) -> Result<Input> {
-    let input = Input::read(path)?;
+/// `input`, with a proof that an earlier release has saved in today's terms.
+fn brought_up_to_date(args: &Verify, settings: &Settings, input: Input) -> Result<Input> {
     overwrite::refuse_source(args.certificate.as_deref(), &input, "--certificate", "the certificate")?;
     let Some(migrated) = migrated(&input, &args.threads, settings)? else { return Ok(input) };
     overwrite::refuse_source(args.annotate.as_deref(), &input, "--annotate", "the rewritten proof")?;
     Ok(migrated)
-}
-
-fn find_z3() -> Result<Z3> {
-    Z3::find().map_err(|error| Failure::system(error.to_string()))
-}
-
-/// A finding for each of `questions`, and whether the initial conditions contradict each other.
-fn search(
-    args: &Verify,
-    settings: &Settings,
-    input: &Input,
-    questions: &[Question],
-    meanwhile: &dyn Fn(),
-) -> Result<(Vec<Finding>, bool)> {
-    let mut vacuous = false;
-    let outcomes = if questions.iter().all(|question| question.parts.is_empty()) {
-        vacuous = questions.iter().any(|question| is_valid(!question.program.precondition()));
-        if vacuous {
-            input.warn_vacuous();
-        }
-        questions.iter().map(|_| Vec::new()).collect()
-    } else {
-        let mut progress = Progress::new();
-        let mut lacks_yices = false;
-        let outcomes = answer(questions, settings, &find_z3()?, &mut |event| match event {
-            Event::Vacuous if !vacuous => {
-                vacuous = true;
-                input.warn_vacuous();
-            }
-            Event::WithoutYices(error) if !lacks_yices => {
-                lacks_yices = true;
-                console::note(&format!("warning: going on with Z3 alone: {error}"));
-            }
-            Event::Running(attempts) => {
-                meanwhile();
-                progress.show(attempts);
-            }
-            Event::Ended(attempt, time, outcome) if args.verbose => {
-                progress.clear();
-                console::note(&format!("  {:5.2} s  {attempt}: {outcome}", time.as_secs_f64()));
-            }
-            _ => {}
-        });
-        progress.clear();
-        outcomes.map_err(|error| input.failure(&error))?
-    };
-    let mut is_refuted = false;
-    for outcome in outcomes.iter().flatten() {
-        match outcome {
-            Outcome::Failed(error) => return Err(Failure::system(format!("{}: {error}", input.name))),
-            Outcome::Refuted(..) => is_refuted = true,
-            _ => {}
-        }
-    }
-    let finding = |(question, outcomes)| Finding::new(question, outcomes, is_refuted, &input.source);
-    Ok((questions.iter().zip(outcomes).map(finding).collect(), vacuous))
 }
 
 /// Warns of each assertion that no run reaches, as far as the time of `settings` shows, and returns their lines.
@@ -200,17 +147,56 @@ fn warn_of_unreached(input: &Input, question: &Question, settings: &Settings) ->
 }
 
 /// `meanwhile` is called every few milliseconds of the search.
-fn examine(
+fn examine(args: &Verify, settings: &Settings, path: &Path, meanwhile: &dyn Fn()) -> Result<Report> {
+    match open(path, &args.threads)? {
+        Opened::C(file) => examine_c(args, settings, file, meanwhile),
+        Opened::Boogie(input) => {
+            let properties = Property::selected(&args.check)?;
+            check_engines(args, &properties)?;
+            examine_boogie(args, settings, &properties, brought_up_to_date(args, settings, input)?, meanwhile)
+        }
+    }
+}
+
+/// A proof is saved as one of the translation for all the properties, so that is proved once more.
+fn examine_c(args: &Verify, settings: &Settings, file: Loaded, meanwhile: &dyn Fn()) -> Result<Report> {
+    let properties = Property::selected_for_c(&args.check, &Property::USUAL_FOR_C);
+    check_engines(args, &Property::translated(&properties))?;
+    let budget = Budget::with_memory(Budget::of(settings.timeout).deadline(), settings.memory);
+    let program = CProgram::compile(file, &args.threads, &budget)?;
+    overwrite::refuse_c_source(args.certificate.as_deref(), program.files(), "--certificate")?;
+    overwrite::refuse_c_source(args.annotate.as_deref(), program.files(), "--annotate")?;
+    let mut report = verify_c::examine(args, settings, &program, &properties, &budget, meanwhile)?;
+    if report.exit() == Exit::Done
+        && (args.invariant || args.annotate.is_some() || args.certificate.is_some())
+    {
+        let input = program.translated(Checks { coverage: true, ..checks_for(&properties) })?;
+        let lost = format!(
+            "{}: safe, but no one proof of all the properties was found; a longer --timeout may help",
+            input.name
+        );
+        let saved = examine_boogie(args, settings, &Property::translated(&properties), input, meanwhile)?;
+        if saved.exit() != Exit::Done {
+            return Err(Failure::system(lost));
+        }
+        report.invariant = saved.invariant;
+    }
+    Ok(report)
+}
+
+fn examine_boogie(
     args: &Verify,
     settings: &Settings,
     properties: &[Property],
-    path: &Path,
+    input: Input,
     meanwhile: &dyn Fn(),
 ) -> Result<Report> {
-    let input = read(args, settings, path)?;
     let questions = questions(&input, &args.threads, properties)?;
     let first = questions.first().ok_or_else(|| input.internal_error("no property is selected"))?;
-    if properties == [Property::Assertions] && !has_claims(&input.file, &first.program, &first.outline) {
+    if properties == [Property::Assertions]
+        && input.c.is_none()
+        && !has_claims(&input.file, &first.program, &first.outline)
+    {
         input.warn(
             &Diagnostic::general("there is nothing to check, so `safe` says nothing about this program")
                 .help("state what must hold with `assert` or `ensures` in a procedure that runs, or with `invariant`"),
@@ -220,7 +206,7 @@ fn examine(
         check_for_cubicle(&input, &first.program)?;
     }
     let started = Instant::now();
-    let (findings, vacuous) = search(args, settings, &input, &questions, meanwhile)?;
+    let (findings, vacuous) = search(args, settings, &vec![&input; questions.len()], &questions, meanwhile)?;
     let mut unreached = Vec::new();
     let mut invariant = None;
     if let Some(proofs) = findings.iter().map(Finding::proofs).collect::<Option<Vec<_>>>() {
@@ -229,7 +215,7 @@ fn examine(
         if args.certificate.is_some() {
             certificate::write(args, &input, &proved, settings, &find_z3()?)?;
         }
-        if first.property == Property::Assertions && !vacuous {
+        if first.property == Property::Assertions && !vacuous && input.c.is_none() {
             let mut rest = settings.clone();
             rest.timeout = settings.timeout.saturating_sub(started.elapsed());
             unreached = warn_of_unreached(&input, first, &rest)?;
@@ -249,7 +235,8 @@ fn examine(
         }
     }
     Ok(Report {
-        program: first.program.clone(),
+        threads: first.program.threads.iter().map(|thread| (thread.name.clone(), thread.kind)).collect(),
+        assumptions: None,
         findings: properties.iter().copied().zip(findings).collect(),
         lists_properties: !args.check.is_empty(),
         invariant,

@@ -3,12 +3,12 @@
 use serde_json::{Value, json};
 use sleepify_chc::Bug;
 use sleepify_logic::{Term, Var};
-use sleepify_parser::Source;
 use sleepify_program::{LocationId, Move, SharedAccess, StepId, ThreadId, Wait, WaitKind};
 use sleepify_sync::{Direction, LockOperation};
 
 use super::final_state::FinalState;
 use super::question::Question;
+use crate::cite::Line;
 use crate::teller::Teller;
 
 /// A variable or cell that a thread waits on, and a step that has taken it or last changed it.
@@ -17,13 +17,14 @@ struct Cause {
     place: String,
     is_held: bool,
     thread: String,
-    line: usize,
+    line: Line,
 }
 
 struct Waiting {
-    line: usize,
+    line: Line,
     condition: String,
-    is_join: bool,
+    /// Whether `condition` is a `join` or a C call.
+    is_a_call: bool,
     causes: Vec<Cause>,
 }
 
@@ -38,7 +39,6 @@ struct Scene<'a> {
     question: &'a Question,
     state: FinalState,
     teller: &'a Teller<'a>,
-    source: &'a Source,
 }
 
 impl Scene<'_> {
@@ -95,7 +95,10 @@ impl Scene<'_> {
             place: self.teller.place(access.var, &indices),
             is_held,
             thread: self.teller.thread(taken.who).to_owned(),
-            line: self.source.line(self.question.program[self.bug.run.threads[taken.who].0][taken.step].span),
+            line: self
+                .teller
+                .citer
+                .line(self.question.program[self.bug.run.threads[taken.who].0][taken.step].span),
         };
         if is_held {
             acquisitions.into_iter().map(cause).collect()
@@ -119,7 +122,9 @@ impl Scene<'_> {
                 }
             }
         }
-        Some(Waiting { line: self.source.line(span), condition: self.source.excerpt(span), is_join, causes })
+        let citer = self.teller.citer;
+        let (line, condition) = citer.quote(span, citer.expression(span, None));
+        Some(Waiting { line, condition, is_a_call: is_join || citer.c.is_some(), causes })
     }
 
     /// `term`, which may speak of locations and have totals, as thread number `who` sees it.
@@ -178,31 +183,38 @@ impl Cause {
 
 impl Waiting {
     fn text(&self) -> String {
-        let what = if self.is_join { "in" } else { "for" };
+        let what = if self.is_a_call { "in" } else { "for" };
         let causes: String = self.causes.iter().map(|cause| format!("; {}", cause.text())).collect();
         format!("waits at line {} {what} `{}`{causes}", self.line, self.condition)
     }
 
     fn json(&self) -> Value {
-        let cause = |cause: &Cause| json!({ "place": cause.place, "lock": cause.is_held, "thread": cause.thread, "line": cause.line });
-        json!({ "line": self.line, "for": self.condition, "causes": Vec::from_iter(self.causes.iter().map(cause)) })
+        let cause = |cause: &Cause| {
+            cause
+                .line
+                .added_to(json!({ "place": cause.place, "lock": cause.is_held, "thread": cause.thread }))
+        };
+        let mut fields = self.line.added_to(json!({}));
+        fields["for"] = json!(self.condition);
+        fields["causes"] = self.causes.iter().map(cause).collect();
+        fields
     }
 }
 
 impl Deadlock {
-    pub fn new(bug: &Bug, question: &Question, teller: &Teller, source: &Source) -> Self {
+    pub fn new(bug: &Bug, question: &Question, teller: &Teller) -> Self {
         let state = FinalState::new(bug, &question.program);
-        let scene = Scene { bug, question, state, teller, source };
+        let scene = Scene { bug, question, state, teller };
         let waiters = scene.waiters();
         let started = (0..bug.run.threads.len()).filter(|&who| !scene.is_unforked(who));
         Self { threads: started.map(|who| scene.thread(who, waiters.contains(&who))).collect() }
     }
 
     /// The thread, line and condition of the first wait.
-    pub fn first(&self) -> Option<(&str, usize, &str)> {
+    pub fn first(&self) -> Option<(&str, &Line, &str)> {
         self.threads.iter().find_map(|(thread, waits)| {
             let wait = waits.first()?;
-            Some((thread.as_str(), wait.line, wait.condition.as_str()))
+            Some((thread.as_str(), &wait.line, wait.condition.as_str()))
         })
     }
 

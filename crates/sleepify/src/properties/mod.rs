@@ -13,6 +13,6 @@ pub use asking::{questions, warn_of_the_file};
 pub use deadlock::Deadlock;
 pub use joint::Joint;
 pub use lowered::{Lowered, misfit};
-pub use question::{Question, Support};
+pub use question::{Question, Support, span_of};
 pub use race::RaceWitness;
 pub use rounds::{Outcome, Proved, answer};

@@ -117,7 +117,9 @@ impl Question {
             separation,
         };
         match property {
-            Property::Assertions => question.parts.push(Part { claims: Vec::new() }),
+            Property::Assertions | Property::Memory | Property::Overflow => {
+                question.parts.push(Part { claims: Vec::new() })
+            }
             Property::Races => question.ask_for_races(source),
             Property::Deadlocks => question.ask_for_deadlocks(source),
         }

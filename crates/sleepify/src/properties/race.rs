@@ -3,12 +3,12 @@
 use serde_json::{Value, json};
 use sleepify_chc::Bug;
 use sleepify_logic::{Term, is_valid};
-use sleepify_parser::{Source, Span};
+use sleepify_parser::Span;
 use sleepify_sync::{Accesses, Race};
 
 use super::final_state::FinalState;
 use super::question::{Question, span_of};
-use crate::quote::labelled_line;
+use crate::cite::Line;
 use crate::teller::Teller;
 
 /// One access of a race.
@@ -16,7 +16,7 @@ struct Side {
     thread: String,
     is_write: bool,
     is_atomic: bool,
-    line: usize,
+    line: Line,
     expression: String,
     quoted: String,
 }
@@ -59,18 +59,20 @@ impl<'a> Accessor<'a> {
         happens(self) & happens(other) & Term::all(overlap)
     }
 
-    fn side(&self, place: &str, teller: &Teller, source: &Source) -> Side {
+    fn side(&self, place: &str, teller: &Teller) -> Side {
         let access = &self.accesses.access;
         let thread = teller.thread(self.who).to_owned();
         let verb = if access.is_write { "writes" } else { "reads" };
         let manner = if access.is_atomic { " atomically" } else { "" };
+        let region = teller.citer.expression(self.span, (!access.is_write).then(|| access.var.name()));
+        let (line, expression) = teller.citer.quote(self.span, region);
         Side {
-            quoted: labelled_line(source, self.span, &format!("{thread} {verb} {place}{manner}")),
+            quoted: teller.citer.labelled(self.span, region, &format!("{thread} {verb} {place}{manner}")),
             thread,
             is_write: access.is_write,
             is_atomic: access.is_atomic,
-            line: source.line(self.span),
-            expression: source.excerpt(self.span),
+            line,
+            expression,
         }
     }
 }
@@ -101,7 +103,7 @@ fn racing_pair<'a>(
 }
 
 impl RaceWitness {
-    pub fn new(bug: &Bug, question: &Question, teller: &Teller, source: &Source) -> Option<Self> {
+    pub fn new(bug: &Bug, question: &Question, teller: &Teller) -> Option<Self> {
         let state = FinalState::new(bug, &question.program);
         let broken = question.races.iter().filter(|race| span_of(race) == bug.run.failure.span);
         let mut pair = racing_pair(broken, bug, &state)?;
@@ -111,12 +113,12 @@ impl RaceWitness {
             |indices: &Vec<Term>| (indices.len(), indices.iter().filter(|index| index.is_literal()).count());
         let indices = std::cmp::max_by_key(first, second, known);
         let place = teller.place(pair[0].accesses.access.var, &indices);
-        Some(Self { sides: pair.map(|side| side.side(&place, teller, source)), place })
+        Some(Self { sides: pair.map(|side| side.side(&place, teller)), place })
     }
 
     /// The thread, line and expression of the first access.
-    pub fn first(&self) -> (&str, usize, &str) {
-        (&self.sides[0].thread, self.sides[0].line, &self.sides[0].expression)
+    pub fn first(&self) -> (&str, &Line, &str) {
+        (&self.sides[0].thread, &self.sides[0].line, &self.sides[0].expression)
     }
 
     pub fn text(&self) -> String {
@@ -125,13 +127,11 @@ impl RaceWitness {
 
     pub fn json(&self) -> Value {
         let side = |side: &Side| {
-            json!({
-                "thread": side.thread,
-                "kind": if side.is_write { "write" } else { "read" },
-                "atomic": side.is_atomic,
-                "line": side.line,
-                "expression": side.expression,
-            })
+            let kind = if side.is_write { "write" } else { "read" };
+            let mut fields =
+                side.line.added_to(json!({ "thread": side.thread, "kind": kind, "atomic": side.is_atomic }));
+            fields["expression"] = json!(side.expression);
+            fields
         };
         json!({ "place": self.place, "accesses": Vec::from_iter(self.sides.iter().map(side)) })
     }

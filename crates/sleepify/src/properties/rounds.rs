@@ -15,6 +15,8 @@ use crate::property::Property;
 
 const FIRST_SLICE: Duration = Duration::from_millis(400);
 const GROWTH: u32 = 5;
+/// A slice is not worth it unless at least so many times as much is left for each part.
+const LEAST_GROWTH: u32 = 3;
 
 /// A property that holds, with a proof for each of its parts.
 #[derive(Clone, Copy)]
@@ -40,6 +42,9 @@ impl Outcome {
     }
 }
 
+/// For the number of a question and a failing run of a program, why that run may not be one of the user's.
+pub type Doubt<'a> = &'a dyn Fn(usize, &Bug, &Program) -> Option<String>;
+
 /// One way to decide one part.
 #[derive(Clone, Copy)]
 struct Job {
@@ -52,6 +57,7 @@ struct Rounds<'a> {
     questions: &'a [Question],
     settings: &'a Settings,
     z3: &'a Z3,
+    doubt: Doubt<'a>,
     observer: &'a mut dyn FnMut(Event),
     outcomes: Vec<Vec<Outcome>>,
 }
@@ -85,6 +91,12 @@ impl Rounds<'_> {
         };
         let (outcome, next) = match verdict {
             Verdict::Safe(proof) => (Outcome::Proved(proof), Next::Drop),
+            Verdict::Unsafe(bug)
+                if is_asked(&bug)
+                    && let Some(why) = (self.doubt)(job.question, &bug, &program) =>
+            {
+                (Outcome::Open(Reason::Inconclusive(why), None), Next::Drop)
+            }
             Verdict::Unsafe(bug) if is_asked(&bug) => (Outcome::Refuted(bug, Box::new(program)), Next::Stop),
             // Only the support is false.
             Verdict::Unsafe(_) => return Ok(Next::Drop),
@@ -116,12 +128,13 @@ pub fn answer(
     questions: &[Question],
     settings: &Settings,
     z3: &Z3,
+    doubt: Doubt,
     observer: &mut dyn FnMut(Event),
 ) -> Result<Vec<Vec<Outcome>>, Diagnostic> {
     let started = Instant::now();
     let blank = |question: &Question| question.parts.iter().map(|_| Outcome::NotTried).collect();
     let mut rounds =
-        Rounds { questions, settings, z3, observer, outcomes: questions.iter().map(blank).collect() };
+        Rounds { questions, settings, z3, doubt, observer, outcomes: questions.iter().map(blank).collect() };
     let mut open = jobs(questions);
     let mut slice = FIRST_SLICE;
     let mut is_first = true;
@@ -139,7 +152,8 @@ pub fn answer(
             let waiting = open[done..].iter().filter(|&&job| !rounds.is_proved(job)).count();
             let fair_share = left / u32::try_from(waiting).unwrap_or(u32::MAX);
             // A slice that leaves too little for a longer one is the last.
-            let is_last = fair_share < slice.saturating_mul(GROWTH) || (waiting == 1 && again.is_empty());
+            let is_last =
+                fair_share < slice.saturating_mul(LEAST_GROWTH) || (waiting == 1 && again.is_empty());
             let time = if is_last { fair_share.max(FIRST_SLICE.min(left)) } else { slice };
             match rounds.run(job, time)? {
                 Next::Repeat if !is_last => again.push(job),

@@ -55,3 +55,13 @@ invariant (forall t: w :: at(t, 2) ==> l@t == old(l@t) || pc@t != 0);
     let output = piped(&["--emit", "boogie", "-"], text);
     assert!(output.code == Some(0) && !output.stderr.contains("release 0.2"), "{output:?}");
 }
+
+#[test]
+fn merging_refuses_a_first_value_that_only_an_invariant_would_be_left_to_read() {
+    let text = "var {:thread_local} l: int;
+        procedure w() { var a: int; a := 1; assert a == 1 || l == old(l); a := 2; }
+        invariant (forall t: w :: old(l@t) == l@t);";
+    assert_eq!(exit_code(&[], text), Some(0));
+    let merged = piped(&["--merge", "-"], text);
+    assert!(merged.code == Some(2) && merged.stderr.contains("drop `--merge`"), "{merged:?}");
+}
