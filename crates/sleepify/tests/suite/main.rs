@@ -1,5 +1,7 @@
 //! The tests of the whole product, in one binary so that it is linked once.
 
+mod c_input;
+mod c_random;
 mod claims;
 mod clauses;
 mod cli;

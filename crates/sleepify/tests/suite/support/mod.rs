@@ -2,6 +2,7 @@
 
 pub mod algorithms;
 pub mod boogie;
+pub mod c;
 pub mod cases;
 pub mod explore;
 pub mod generate;
