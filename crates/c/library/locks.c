@@ -79,7 +79,8 @@ int pthread_mutex_unlock(mutex *m) {
 typedef struct model_of_pthread_cond_t { int asleep, woken; } condition;
 
 int pthread_cond_init(condition *c, const void *attributes) { ATOMIC(c->asleep = 0; c->woken = 0); return 0; }
-int pthread_cond_destroy(condition *c) { int asleep = c->asleep; return 0; }
+/* Threads that are woken have left before it is gone. */
+int pthread_cond_destroy(condition *c) { ATOMIC(__sleepify_assume(c->woken == 0)); return 0; }
 IDLE(pthread_condattr_init) IDLE(pthread_condattr_destroy) IDLE(pthread_condattr_setclock) IDLE(pthread_condattr_setpshared)
 
 int pthread_cond_signal(condition *c) {
@@ -111,7 +112,7 @@ static int wait_on(condition *c, mutex *m, _Bool may_time_out) {
     ATOMIC(__sleepify_assume(c->woken == 0); c->asleep++; pthread_mutex_unlock(m));
     wake_up(c, may_time_out);
   } else {
-    pthread_cond_destroy(c);
+    int asleep = c->asleep;
     pthread_mutex_unlock(m);
   }
   return pthread_mutex_lock(m);
@@ -181,7 +182,7 @@ static int try_to_take(semaphore *s, int error) {
   _Bool is_there;
   ATOMIC(is_there = s->value > 0; if (is_there) s->value--);
   if (is_there) return 0;
-  error_number = error;
+  errno = error;
   return -1;
 }
 
@@ -189,20 +190,22 @@ int sem_trywait(semaphore *s) { return try_to_take(s, EAGAIN); }
 int sem_timedwait(semaphore *s, const struct time *deadline) { read_time(deadline); return try_to_take(s, ETIMEDOUT); }
 
 /* Any one thread of a round is the serial one. */
-typedef struct model_of_pthread_barrier_t { int count, arrived, round; _Bool has_serial; } barrier;
+typedef struct model_of_pthread_barrier_t { int count, arrived, round, inside; _Bool has_serial; } barrier;
 
 int pthread_barrier_init(barrier *b, const void *attributes, int count) {
-  if (count == 0) return 22;
+  if (count == 0) return EINVAL;
   ATOMIC(b->count = count; b->arrived = 0; b->has_serial = 0);
   return 0;
 }
 
-int pthread_barrier_destroy(barrier *b) { ATOMIC(int count = b->count); return 0; }
+/* Threads that may go on have left before it is gone. */
+int pthread_barrier_destroy(barrier *b) { ATOMIC(__sleepify_assume(b->inside == b->arrived)); return 0; }
 IDLE(pthread_barrierattr_init) IDLE(pthread_barrierattr_destroy)
 
 int pthread_barrier_wait(barrier *b) {
   __sleepify_begin();
   int round = b->round;
+  b->inside++;
   _Bool is_last = b->arrived + 1 == b->count;
   _Bool is_serial = !b->has_serial & (is_last | (__sleepify_input(0, 1) == 1));
   b->has_serial = !is_last & (b->has_serial | is_serial);
@@ -213,7 +216,7 @@ int pthread_barrier_wait(barrier *b) {
     b->arrived++;
   }
   __sleepify_end();
-  ATOMIC(__sleepify_wait(b->round != round));
+  ATOMIC(__sleepify_wait(b->round != round); b->inside--);
   return is_serial ? -1 : 0;
 }
 

@@ -12,7 +12,7 @@ typedef __builtin_va_list va_list;
 #define INT_MIN (-INT_MAX - 1)
 #define LONG_MAX __LONG_MAX__
 #define LONG_MIN (-LONG_MAX - 1)
-enum { EPERM = 1, EAGAIN = 11, EBUSY = 16, EDEADLK = 35, ETIMEDOUT = 110 };
+enum { EPERM = 1, EAGAIN = 11, EBUSY = 16, EINVAL = 22, ERANGE = 34, EDEADLK = 35, ETIMEDOUT = 110 };
 
 /* All that runs between the two is one step. */
 void __sleepify_begin(void);
@@ -45,6 +45,8 @@ void __sleepify_free(void *pointer);
 size_t __sleepify_size(const void *pointer);
 void __sleepify_copy(void *to, const void *from, size_t bytes, _Bool is_downwards);
 void __sleepify_fill(void *to, int byte, size_t bytes);
+/* Claims that a pointer is not null. */
+void __sleepify_needs(const void *pointer);
 /* A pointer to something of the system's. */
 void *__sleepify_foreign(void);
 

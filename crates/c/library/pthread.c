@@ -37,10 +37,11 @@ int pthread_equal(pthread_t one, pthread_t other) { return one == other; }
 int pthread_yield(void) { return 0; }
 
 /* These only bear on scheduling, on the size of stacks, or on who may join. */
-#define IDLE(name) int name(void) { return 0; }
+#define IDLE(name) int name(void *subject) { __sleepify_needs(subject); return 0; }
 IDLE(pthread_attr_init) IDLE(pthread_attr_destroy) IDLE(pthread_attr_setdetachstate) IDLE(pthread_attr_setstacksize)
 IDLE(pthread_attr_setscope) IDLE(pthread_attr_setguardsize) IDLE(pthread_attr_setschedpolicy)
-IDLE(pthread_attr_setinheritsched) IDLE(pthread_attr_setschedparam) IDLE(pthread_setconcurrency)
+IDLE(pthread_attr_setinheritsched) IDLE(pthread_attr_setschedparam)
+int pthread_setconcurrency(int level) { return 0; }
 
 int pthread_setname_np(pthread_t thread, const char *name) { __sleepify_reads_string(name); return 0; }
 

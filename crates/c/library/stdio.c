@@ -1,24 +1,27 @@
-/* <stdio.h> and <err.h>. A stream locks itself, so it never races. What comes from one is any input. */
+/* <stdio.h>, <err.h> and <error.h>. A stream locks itself, so it never races. What comes from one is any input. */
 
 static char input_stream, output_stream, error_stream;
 void *stdin = &input_stream, *stdout = &output_stream, *stderr = &error_stream;
 
-static int printed(void) { return __sleepify_inexact("how much was printed", -1, INT_MAX); }
+static int printed(void) { may_set_errno(); return __sleepify_inexact("how much was printed", -1, INT_MAX); }
+static void use(void *stream) { __sleepify_needs(stream); may_set_errno(); }
 
 int printf(const char *format, ...) { __sleepify_print(format); return printed(); }
-int fprintf(void *stream, const char *format, ...) { __sleepify_print(format); return printed(); }
+int fprintf(void *stream, const char *format, ...) { use(stream); __sleepify_print(format); return printed(); }
 int dprintf(int file, const char *format, ...) { __sleepify_print(format); return printed(); }
 void err(int status, const char *format, ...) { if (format) __sleepify_print(format); __sleepify_stop(); }
 void errx(int status, const char *format, ...) { if (format) __sleepify_print(format); __sleepify_stop(); }
+void error(int status, int number, const char *format, ...) { __sleepify_print(format); if (status) __sleepify_stop(); }
+void error_at_line(int status, int number, const char *file, int line, const char *format, ...) { __sleepify_print(format); if (status) __sleepify_stop(); }
 int puts(const char *string) { __sleepify_reads_string(string); return printed(); }
-int fputs(const char *string, void *stream) { return puts(string); }
+int fputs(const char *string, void *stream) { use(stream); return puts(string); }
 void perror(const char *string) { if (string) __sleepify_reads_string(string); }
 int putchar(int character) { return printed(); }
-int putc(int character, void *stream) { return printed(); }
-int fputc(int character, void *stream) { return printed(); }
-int fflush(void *stream) { return __sleepify_input(-1, 0); }
-int fclose(void *stream) { return __sleepify_input(-1, 0); }
-void setbuf(void *stream, char *buffer) { if (buffer) __sleepify_refuse("a buffer for a stream"); }
+int putc(int character, void *stream) { use(stream); return printed(); }
+int fputc(int character, void *stream) { use(stream); return printed(); }
+int fflush(void *stream) { may_set_errno(); return __sleepify_input(-1, 0); }
+int fclose(void *stream) { use(stream); return __sleepify_input(-1, 0); }
+void setbuf(void *stream, char *buffer) { use(stream); if (buffer) __sleepify_refuse("a buffer for a stream"); }
 int setvbuf(void *stream, char *buffer) { setbuf(stream, buffer); return 0; }
 
 int vprintf(const char *format, va_list arguments) {
@@ -27,7 +30,7 @@ int vprintf(const char *format, va_list arguments) {
   return printed();
 }
 
-int vfprintf(void *stream, const char *format, va_list arguments) { return vprintf(format, arguments); }
+int vfprintf(void *stream, const char *format, va_list arguments) { use(stream); return vprintf(format, arguments); }
 
 /* Writes a text of unknown length, of which at most `room` bytes are kept. Returns that length. */
 static int fill_with_text(char *to, size_t room) {
@@ -44,20 +47,22 @@ int vsnprintf(char *to, size_t room, const char *format, va_list arguments) {
   return fill_with_text(to, room);
 }
 
-int scanf(const char *format, ...) { return __sleepify_scan(format, 1); }
-int fscanf(void *stream, const char *format, ...) { return __sleepify_scan(format, 1); }
+int scanf(const char *format, ...) { may_set_errno(); return __sleepify_scan(format, 1); }
+int fscanf(void *stream, const char *format, ...) { use(stream); return __sleepify_scan(format, 1); }
 int sscanf(const char *string, const char *format, ...) { __sleepify_reads_string(string); return __sleepify_scan(format, 0); }
-int getchar(void) { return __sleepify_input(-1, 255); }
-int getc(void *stream) { return getchar(); }
-int fgetc(void *stream) { return getchar(); }
+int getchar(void) { may_set_errno(); return __sleepify_input(-1, 255); }
+int getc(void *stream) { use(stream); return getchar(); }
+int fgetc(void *stream) { use(stream); return getchar(); }
 
 char *fgets(char *to, int room, void *stream) {
+  use(stream);
   if (room <= 0 || __sleepify_input(0, 1)) return NULL;
   __sleepify_writes(to, room);
   return to;
 }
 
 void *fopen(const char *name, const char *mode) {
+  may_set_errno();
   __sleepify_reads_string(name);
   __sleepify_reads_string(mode);
   return __sleepify_input(0, 1) ? __sleepify_foreign() : NULL;
@@ -71,22 +76,26 @@ static long long up_to(long long least, size_t most) {
 }
 
 size_t fwrite(const void *from, size_t size, size_t count, void *stream) {
+  use(stream);
   __sleepify_reads(from, size * count);
   return up_to(0, count);
 }
 
 size_t fread(void *to, size_t size, size_t count, void *stream) {
+  use(stream);
   size_t done = up_to(0, count);
   __sleepify_writes(to, size * done);
   return done;
 }
 
 ssize_t write(int file, const void *from, size_t bytes) {
+  may_set_errno();
   __sleepify_reads(from, bytes);
   return up_to(-1, bytes);
 }
 
 ssize_t read(int file, void *to, size_t bytes) {
+  may_set_errno();
   __sleepify_assumes("`read` does not wait for another thread");
   ssize_t done = up_to(-1, bytes);
   __sleepify_writes(to, done < 0 ? 0 : done);

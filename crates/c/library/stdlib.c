@@ -14,8 +14,9 @@ long expect(long value, long expected) { return value; }
 void prefetch(void) {}
 void ia32_pause(void) {}
 
-static _Thread_local int error_number;
-int *__errno_location(void) { return &error_number; }
+static _Thread_local int errno;
+int *__errno_location(void) { return &errno; }
+static void may_set_errno(void) { errno = __sleepify_inexact("`errno` after a call that may fail", 0, INT_MAX); }
 
 void *malloc(size_t bytes) { return __sleepify_allocate(bytes, 0); }
 void *aligned_alloc(size_t alignment, size_t bytes) { return __sleepify_allocate(bytes, 0); }
@@ -33,6 +34,10 @@ int posix_memalign(void **result, size_t alignment, size_t bytes) {
 
 /* It always moves the object, so that any use of the old pointer shows. */
 void *realloc(void *old, size_t bytes) {
+  if (old && bytes == 0) {
+    __sleepify_free(old);
+    return NULL;
+  }
   void *moved = __sleepify_allocate(bytes, 0);
   if (old) {
     size_t size = __sleepify_size(old);
@@ -60,16 +65,30 @@ static void find_the_end(const char *string, char **end) {
   if (end) *end = (char *)string + __sleepify_inexact("where a number ends", 0, INT_MAX);
 }
 
-long long strtoll(const char *string, char **end, int base) {
+/* A number that is too large becomes the nearest one that fits. */
+static long long saturated(const char *string, char **end, int base, long long least, long long greatest) {
   find_the_end(string, end);
-  if (base == 10) return __sleepify_number(string);
-  return __sleepify_inexact("a number in another base", -__LONG_LONG_MAX__ - 1, __LONG_LONG_MAX__);
+  long long number = base == 10 ? __sleepify_number(string) : __sleepify_inexact("a number in another base", least, greatest);
+  if (least < number && number < greatest) return number;
+  if (number < least || number > greatest || __sleepify_inexact("whether a number is too large", 0, 1)) errno = ERANGE;
+  return number < 0 ? least : greatest;
 }
 
-long strtol(const char *string, char **end, int base) { return strtoll(string, end, base); }
-unsigned long strtoul(const char *string, char **end, int base) { return strtoll(string, end, base); }
-unsigned long long strtoull(const char *string, char **end, int base) { return strtoll(string, end, base); }
-double strtod(const char *string, char **end) { find_the_end(string, end); return 0; }
+long long strtoll(const char *string, char **end, int base) { return saturated(string, end, base, -__LONG_LONG_MAX__ - 1, __LONG_LONG_MAX__); }
+long strtol(const char *string, char **end, int base) { return saturated(string, end, base, LONG_MIN, LONG_MAX); }
+
+/* Only a number that a signed type has too is followed. */
+static unsigned long long natural(const char *string, char **end, int base, long long greatest) {
+  find_the_end(string, end);
+  long long number = __sleepify_number(string);
+  if (base == 10 && 0 <= number && number <= greatest) return number;
+  may_set_errno();
+  return __sleepify_inexact("a large number, or one in another base", -__LONG_LONG_MAX__ - 1, __LONG_LONG_MAX__);
+}
+
+unsigned long strtoul(const char *string, char **end, int base) { return natural(string, end, base, LONG_MAX); }
+unsigned long long strtoull(const char *string, char **end, int base) { return natural(string, end, base, __LONG_LONG_MAX__); }
+double strtod(const char *string, char **end) { find_the_end(string, end); may_set_errno(); return 0; }
 
 int abs(int value) { return value < 0 ? -value : value; }
 long labs(long value) { return value < 0 ? -value : value; }
@@ -94,7 +113,7 @@ int rand_r(unsigned *state) {
 
 char *getenv(const char *name) {
   __sleepify_reads_string(name);
-  return __sleepify_input(0, 1) ? __sleepify_foreign() : NULL;
+  return __sleepify_inexact("the environment", 0, 1) ? __sleepify_foreign() : NULL;
 }
 
 /* Time passes at any rate, so a sleep orders nothing. */

@@ -130,10 +130,15 @@ impl Texts {
         self.of(region).line(region.start)
     }
 
+    /// All the code at `region`.
+    pub(crate) fn code(&self, region: &Region) -> String {
+        let text = self.of(region);
+        String::from_utf8_lossy(&text.bytes[text.bounds(region)]).into_owned()
+    }
+
     /// The code at `region` on one line, without control characters, cut if it is long.
     pub fn excerpt(&self, region: &Region) -> String {
-        let text = self.of(region);
-        let code = String::from_utf8_lossy(&text.bytes[text.bounds(region)]);
+        let code = self.code(region);
         let words = code.split(|c: char| c.is_whitespace() || c.is_control()).filter(|word| !word.is_empty());
         let line = words.take(MAX_EXCERPT_CHARS).collect::<Vec<_>>().join(" ");
         match line.char_indices().nth(MAX_EXCERPT_CHARS) {

@@ -1,13 +1,13 @@
 //! Copying and filling structs and arrays, scalar by scalar.
 //!
 //! Soundness: `memcpy` and `memset` guess a type from their arguments, and cover a whole number of its objects. The
-//! accesses that they make are checked like any others, so a wrong guess is refused as punning. Padding is not written,
-//! and only an access of another type could see that.
+//! accesses that they make are checked like any others, so a wrong guess is refused as punning. The guessed type's padding is not
+//! written, so it has to be padding in the object too.
 
 use super::builder::Builder;
 use super::places::{first_element, member};
 use super::value::{Address, Place, Value};
-use crate::ir::{Exit, Expr, Instruction, Memory, Op, Role};
+use crate::ir::{Exit, Expr, Instruction, Memory, Motion, Op, Role};
 use crate::source::{Refusal, Result};
 use crate::syntax::{Integer, Length, Type};
 
@@ -123,6 +123,29 @@ impl<'a> Builder<'a> {
         self.each_scalar(std::slice::from_ref(address), &|builder, one| builder.fill_scalar(&one[0], &byte))
     }
 
+    /// Notes the padding of the `ty` at `pointer`. That of an array's first element stands for all.
+    fn skip_padding(&mut self, pointer: &Expr, ty: &Type) -> Result<()> {
+        let record = match ty {
+            Type::Array(element, Length::Fixed(1..)) => return self.skip_padding(pointer, element),
+            Type::Record(record) if !record.is_model => record,
+            _ => return Ok(()),
+        };
+        let layout = record.layout()?;
+        let mut covered = 0;
+        let mut gaps = Vec::new();
+        for field in &layout.fields {
+            self.skip_padding(&pointer.clone().moved(Motion::Shift(field.offset)), &field.ty)?;
+            gaps.push(covered..field.offset);
+            covered = covered.max(field.offset + field.bits.map_or(field.ty.size()?, |_| 1));
+        }
+        for gap in gaps.into_iter().chain(std::iter::once(covered..layout.size)).filter(|gap| !gap.is_empty())
+        {
+            let pointer = pointer.clone().moved(Motion::Shift(gap.start));
+            self.emit_memory(Memory::Padding { pointer, bytes: gap.end - gap.start });
+        }
+        Ok(())
+    }
+
     /// How many objects of `ty` take `bytes` bytes.
     fn count(&mut self, ty: &Type, bytes: Expr) -> Result<Expr> {
         let size = Expr::int(ty.size()?.max(1));
@@ -141,6 +164,7 @@ impl<'a> Builder<'a> {
     ) -> Result<()> {
         let ty = element_type(&[to.target(), from.target()], &bytes);
         let count = self.count(&ty, bytes)?;
+        self.skip_padding(&to.expr, &ty)?;
         if !ty.is_byte() {
             self.emit_memory(Memory::View(to.expr.clone(), ty.clone()));
         }
@@ -150,16 +174,9 @@ impl<'a> Builder<'a> {
     /// `memset`.
     pub(super) fn fill_bytes(&mut self, to: &Value, byte: Expr, bytes: Expr) -> Result<()> {
         let byte = byte.wrapped(Integer::unsigned(8));
-        if let Some((object, 0)) = to.expr.constant_address()
-            && byte == Expr::Int(0)
-            && self.program[object].is_variable()
-            && self.program[object].size.is_some_and(|size| bytes == Expr::int(size))
-        {
-            self.emit_memory(Memory::Reset { object, is_zeroed: true, bytes: None });
-            return Ok(());
-        }
         let ty = element_type(&[to.target()], &bytes);
         let count = self.count(&ty, bytes)?;
+        self.skip_padding(&to.expr, &ty)?;
         let fill = |builder: &mut Self, one: &[Address]| builder.fill_scalar(&one[0], &byte);
         self.each_element(std::slice::from_ref(&to.expr), &ty, count, false, &fill)
     }

@@ -48,7 +48,7 @@ impl Builder<'_> {
 
     pub(super) fn convert(&mut self, value: Value, to: &Type) -> Result<Value> {
         let to = to.plain();
-        let expr = match (value.ty.integer(), to.integer()) {
+        let mut expr = match (value.ty.integer(), to.integer()) {
             _ if matches!(to, Type::Void) => Expr::Int(0),
             _ if matches!((&value.ty, to), (Type::Record(_), Type::Record(_)))
                 && value.ty.size() == to.size() =>
@@ -73,6 +73,13 @@ impl Builder<'_> {
                 self.emit_memory(Memory::View(expr.clone(), ty.clone()));
             }
             _ => {}
+        }
+        if let Some(record @ Type::Record(_)) =
+            to.pointee().filter(|to| from.is_none_or(|from| !from.is_same(to)))
+            && let Ok(size) = record.size()
+            && !self.is_in_library()
+        {
+            expr = expr.moved(Motion::Widen(size));
         }
         Ok(Value { expr, ty: to.clone(), viewed })
     }

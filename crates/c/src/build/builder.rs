@@ -2,9 +2,10 @@
 
 use std::rc::Rc;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::facts::Facts;
+use super::frame::Frame;
 use super::link::{Definition, Linker, UnitId};
 use super::value::{Place, Value};
 use crate::ir::{
@@ -19,59 +20,6 @@ use crate::syntax::{Node, Scope, Type};
 const MAX_INSTRUCTIONS: usize = 400_000;
 /// How deep statements, expressions and calls may be nested, once calls are inlined.
 const MAX_DEPTH: usize = 2000;
-
-/// A function that is running, and through its caller all others of the thread.
-pub(super) struct Call<'a> {
-    pub(super) function: Option<&'a Node>,
-    /// The expression that has called it.
-    pub(super) site: Option<&'a Node>,
-    pub(super) frame: FrameId,
-    pub(super) caller: Option<Rc<Call<'a>>>,
-}
-
-impl Call<'_> {
-    pub(super) fn chain(&self) -> impl Iterator<Item = &Self> {
-        std::iter::successors(Some(self), |call| call.caller.as_deref())
-    }
-}
-
-/// The typedefs, and the variables by name, of one pair of braces.
-#[derive(Clone)]
-pub(super) struct Braces<'a> {
-    pub(super) types: Rc<Scope>,
-    pub(super) names: Vec<&'a Node>,
-}
-
-/// The cases of a `switch` so far.
-#[derive(Clone, Default)]
-pub(super) struct Cases {
-    /// The least and the greatest value of each.
-    pub(super) ranges: Vec<(i128, i128, BlockId)>,
-    pub(super) default: Option<BlockId>,
-}
-
-/// All that is known inside one inlined call.
-#[derive(Clone)]
-pub(super) struct Frame<'a> {
-    pub(super) call: Rc<Call<'a>>,
-    pub(super) unit: UnitId,
-    pub(super) facts: Rc<Facts<'a>>,
-    pub(super) braces: Vec<Braces<'a>>,
-    /// By clang's id.
-    pub(super) locals: FxHashMap<&'a str, Place>,
-    pub(super) labels: FxHashMap<&'a str, BlockId>,
-    /// The values of the first operands of `a ?: b`, innermost last.
-    pub(super) shared_operands: Vec<Value>,
-    /// The arguments for `...`.
-    pub(super) extras: Vec<Value>,
-    /// Runs before the body, so that no jump can skip it.
-    pub(super) prologue: BlockId,
-    pub(super) epilogue: BlockId,
-    pub(super) result: Option<Place>,
-    pub(super) breaks: Vec<BlockId>,
-    pub(super) continues: Vec<BlockId>,
-    pub(super) switches: Vec<Cases>,
-}
 
 /// What every call of one thread procedure shares.
 #[derive(Clone)]
@@ -147,39 +95,14 @@ pub(crate) struct Builder<'a> {
     /// The struct that the last `sizeof` of this statement was about.
     pub(super) measured: Option<Type>,
     pub(super) is_in_static_initializer: bool,
+    /// Whether `main` only sets things up for threads that the user has named.
+    pub(super) has_named_threads: bool,
     /// The blocks that a jump from a reachable block leads to, so far.
-    reached: rustc_hash::FxHashSet<(ProcedureId, BlockId)>,
+    reached: FxHashSet<(ProcedureId, BlockId)>,
     size: usize,
     depth: usize,
     /// A limit that was passed. From then on, nothing is translated.
     pub(super) fatal: Option<Refusal>,
-}
-
-impl<'a> Frame<'a> {
-    /// A frame without variables. Its prologue and epilogue are yet to be set.
-    pub(super) fn new(call: Call<'a>, unit: UnitId, linker: &Linker<'a>, facts: Rc<Facts<'a>>) -> Self {
-        Self {
-            call: Rc::new(call),
-            unit,
-            facts,
-            braces: vec![Braces { types: linker.unit(unit).scope.inner(), names: Vec::new() }],
-            locals: FxHashMap::default(),
-            labels: FxHashMap::default(),
-            shared_operands: Vec::new(),
-            extras: Vec::new(),
-            prologue: BlockId::ENTRY,
-            epilogue: BlockId::ENTRY,
-            result: None,
-            breaks: Vec::new(),
-            continues: Vec::new(),
-            switches: Vec::new(),
-        }
-    }
-
-    /// That of a thread itself, outside any function.
-    pub(super) fn outermost(frame: FrameId, unit: UnitId, linker: &Linker<'a>) -> Self {
-        Self::new(Call { function: None, site: None, frame, caller: None }, unit, linker, Rc::default())
-    }
 }
 
 impl<'a> Builder<'a> {
@@ -211,7 +134,8 @@ impl<'a> Builder<'a> {
             indirect: Vec::new(),
             measured: None,
             is_in_static_initializer: false,
-            reached: rustc_hash::FxHashSet::default(),
+            has_named_threads: false,
+            reached: FxHashSet::default(),
             size: 0,
             depth: 0,
             fatal: None,

@@ -5,13 +5,14 @@
 
 use std::rc::Rc;
 
-use super::builder::{Builder, Call, Frame, Function, Indirect, Purpose};
+use super::builder::{Builder, Function, Indirect, Purpose};
+use super::frame::{Call, Frame};
 use super::intrinsics::is_intrinsic;
 use super::link::Definition;
 use super::value::{Place, Value};
 use crate::ir::{Exit, Expr, Instruction, Memory, Object, ObjectId, Role, Storage, Unknown};
 use crate::source::{Refusal, Result};
-use crate::syntax::{Node, Type, declare};
+use crate::syntax::{Node, Reference, Type, declare};
 
 /// A larger argument gets a variable, so that nested calls cannot double its size.
 const MAX_SUBSTITUTED_SIZE: usize = 6;
@@ -42,7 +43,8 @@ pub(super) fn result_type(definition: Definition) -> Type {
 }
 
 impl<'a> Builder<'a> {
-    fn resolve(&self, name: &'a str) -> Result<Function<'a>> {
+    fn resolve(&self, named: &'a Reference) -> Result<Function<'a>> {
+        let name = named.name.as_str();
         let find =
             |name| Ok(self.linker.find(self.frame.unit, name)?.filter(|found| found.node.is("FunctionDecl")));
         let definition = find(name)?;
@@ -56,11 +58,19 @@ impl<'a> Builder<'a> {
         if plain.is_some() {
             return Err(Refusal::unsupported(format!("`{name}`")));
         }
-        let never_returns = self.linker.unit(self.frame.unit).declarations(name).any(|(node, _)| {
-            let is_in_type =
-                node.ty.as_ref().is_some_and(|ty| ty.qual_type.ends_with("__attribute__((noreturn))"));
-            is_in_type || node.has("C11NoReturnAttr")
+        let is_marked =
+            |kind| self.linker.unit(self.frame.unit).declarations(name).any(|(node, _)| node.has(kind));
+        if is_marked("WeakAttr") {
+            return Err(Refusal::unsupported(format!("the weak function `{name}`, which is not defined,")));
+        }
+        // In the type of a function that returns a pointer to one, the attribute at the end is the latter's.
+        let is_in_the_type = named.ty.as_ref().is_some_and(|spelling| {
+            let result =
+                if let Type::Function(result) = self.types().type_of(spelling) { Some(result) } else { None };
+            spelling.qual_type.ends_with("__attribute__((noreturn))")
+                && result.is_some_and(|result| result.pointee().is_none())
         });
+        let never_returns = is_in_the_type || is_marked("C11NoReturnAttr");
         Ok(Function::Unknown { name, never_returns })
     }
 
@@ -73,8 +83,8 @@ impl<'a> Builder<'a> {
         object
     }
 
-    pub(super) fn function_named(&mut self, name: &'a str) -> Result<ObjectId> {
-        let function = self.resolve(name)?;
+    pub(super) fn function_named(&mut self, named: &'a Reference) -> Result<ObjectId> {
+        let function = self.resolve(named)?;
         Ok(self.function_object(function))
     }
 
@@ -151,11 +161,7 @@ impl<'a> Builder<'a> {
                 let result = self.fresh_variable(&format!("{name}_result"), Role::Temporary, ty);
                 Some(Place::Variable(result, ty.plain().clone()))
             }
-            _ => {
-                let object = self.automatic(&format!("{name}_result"), self.frame.call.frame, ty)?;
-                self.program[object].is_internal = true;
-                Some(Place::at(Expr::Address(object), ty.clone()))
-            }
+            _ => Some(self.scratch_object(&format!("{name}_result"), ty)?),
         })
     }
 
@@ -217,6 +223,7 @@ impl<'a> Builder<'a> {
         let mut arguments = arguments.into_iter();
         for parameter in parameters(function) {
             let ty = declare(parameter, self.types());
+            self.refuse_effects_in_a_parameter(parameter, &ty)?;
             self.frame.braces.last_mut().into_iter().for_each(|braces| braces.names.push(parameter));
             let Some(argument) = arguments.next() else {
                 return Err(Refusal::new(format!("`{}` is called with too few arguments", function.name)));

@@ -5,6 +5,7 @@ use super::builder::Builder;
 use super::places::first_element;
 use super::value::{Place, Value};
 use crate::ir::{BlockId, Exit, Expr, Instruction, Role};
+use crate::options::DataModel;
 use crate::source::{Refusal, Result};
 use crate::syntax::{Length, Node, Type};
 
@@ -18,7 +19,7 @@ struct Arm {
     value: Value,
 }
 
-/// Whether `node` casts a pointer to something else to a pointer to bytes, or is one to `void`.
+/// Whether `node` casts a pointer to bytes, or is one to `void`. A cast on the other side is how `offsetof` looks.
 fn counts_bytes(node: &Node, value: &Value) -> bool {
     matches!(value.ty.pointee(), Some(Type::Void)) || node.bare().is("CStyleCastExpr")
 }
@@ -104,7 +105,24 @@ impl<'a> Builder<'a> {
 
     fn read(&mut self, node: &'a Node) -> Result<Value> {
         let place = self.place(node)?;
-        self.about(node, |builder| builder.load(&place))
+        self.about(node, |builder| {
+            let value = builder.load(&place)?;
+            if !matches!(value.ty, Type::Record(_)) {
+                return Ok(value);
+            }
+            let copy = builder.scratch_object("copy", &value.ty)?;
+            builder.store(&copy, value)
+        })
+    }
+
+    /// Like [`Self::value`], for one that is stored at once. A struct then needs no copy in between.
+    pub(super) fn value_to_store(&mut self, node: &'a Node) -> Result<Value> {
+        let node = node.bare();
+        if node.cast_kind != "LValueToRValue" || !matches!(self.type_of(node)?, Type::Record(_)) {
+            return Ok(self.value(node));
+        }
+        let place = self.place(node.child(0)?)?;
+        self.load(&place)
     }
 
     fn cast(&mut self, node: &'a Node) -> Result<Value> {
@@ -119,8 +137,9 @@ impl<'a> Builder<'a> {
             "AtomicToNonAtomic" | "NonAtomicToAtomic" => Ok(self.value(operand)),
             "NoOp" if node.is("ImplicitCastExpr") => Ok(self.value(operand)),
             _ => {
+                let ty = self.written_type(node)?;
                 let value = self.value(operand);
-                self.convert(value, &self.type_of(node)?)
+                self.convert(value, &ty)
             }
         }
     }
@@ -159,7 +178,7 @@ impl<'a> Builder<'a> {
             }
             "=" => {
                 let place = self.place(left)?;
-                let value = self.value(right);
+                let value = self.value_to_store(right)?;
                 self.about(left, |builder| builder.store(&place, value))
             }
             "&&" | "||" => {
@@ -172,7 +191,8 @@ impl<'a> Builder<'a> {
             }
             opcode => {
                 let operands = [self.value(left), self.value(right)];
-                let counts_bytes = counts_bytes(left, &operands[0]);
+                let counts_bytes =
+                    counts_bytes(left, &operands[0]) || right.unconverted().is("CStyleCastExpr");
                 self.operate(opcode, operands, &self.type_of(node)?, counts_bytes)
             }
         }
@@ -262,7 +282,7 @@ impl<'a> Builder<'a> {
 
     /// GNU's `a ?: b`.
     fn first_that_is_set(&mut self, node: &'a Node) -> Result<Value> {
-        let [common, _, test, then, otherwise] = &node.inner[..] else {
+        let [common, test, then, otherwise] = &node.inner[..] else {
             return Err(Refusal::malformed(&node.kind));
         };
         let common = self.value(common);
@@ -280,7 +300,10 @@ impl<'a> Builder<'a> {
             operand.and_then(Node::named).and_then(|named| self.frame.locals.get(named.id.as_str())).cloned();
         let ty = match (&variable, &node.arg_type) {
             (Some(variable), _) => variable.ty().clone(),
-            (None, Some(spelling)) => self.types().type_of(spelling),
+            (None, Some(spelling)) => {
+                self.refuse_a_definition(node)?;
+                self.types().type_of(spelling)
+            }
             (None, None) => self.type_of(node.child(0)?)?,
         };
         let size = match (node.name.as_str(), &ty, variable) {
@@ -289,6 +312,11 @@ impl<'a> Builder<'a> {
             }
             ("sizeof", ..) => Expr::int(ty.size()?),
             ("alignof" | "_Alignof", ..) if operand.is_none() => Expr::int(ty.alignment(self.program.model)?),
+            ("__alignof", ..)
+                if operand.is_none() && (self.program.model == DataModel::Lp64 || ty.size()? <= 4) =>
+            {
+                Expr::int(ty.alignment(self.program.model)?)
+            }
             (name, ..) => return Err(Refusal::unsupported(format!("this use of `{name}`"))),
         };
         if matches!(ty, Type::Record(_)) {

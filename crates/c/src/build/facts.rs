@@ -12,6 +12,8 @@ pub(super) struct Facts<'a> {
     pub(super) assigned: FxHashSet<&'a str>,
     /// The names of the functions that it mentions.
     pub(super) functions: FxHashSet<&'a str>,
+    /// Whether it assigns anything, or calls.
+    pub(super) has_effects: bool,
     pub(super) has_labels: bool,
     pub(super) has_cases: bool,
 }
@@ -25,6 +27,7 @@ impl<'a> Facts<'a> {
                 ("UnaryOperator", "&") => facts.addressed.extend(operand),
                 ("UnaryOperator", "++" | "--") | ("BinaryOperator", "=") | ("CompoundAssignOperator", _) => {
                     facts.assigned.extend(operand);
+                    facts.has_effects = true;
                 }
                 // On i386, a `va_list` is passed to these by reference.
                 ("VAArgExpr", _) => facts.addressed.extend(operand),
@@ -37,6 +40,7 @@ impl<'a> Facts<'a> {
                 ("CaseStmt" | "DefaultStmt", _) => facts.has_cases = true,
                 _ => {}
             }
+            facts.has_effects |= ["CallExpr", "AtomicExpr", "VAArgExpr"].contains(&node.kind.as_str());
             let function = node.referenced_decl.as_ref().filter(|named| named.kind == "FunctionDecl");
             facts.functions.extend(function.map(|named| named.name.as_str()));
         });

@@ -2,7 +2,7 @@
 
 use super::builder::Builder;
 use super::value::{Place, Value};
-use crate::ir::{Expr, Interval, Memory, Touch, Unknown};
+use crate::ir::{Expr, Instruction, Interval, Manner, Memory, Touch, Unknown};
 use crate::source::{Refusal, Result};
 use crate::syntax::{Integer, Type};
 
@@ -105,6 +105,14 @@ impl Builder<'_> {
         let why =
             if is_input { Unknown::Input } else { Unknown::Inexact("what is scanned from a string".into()) };
         let count = self.any_within(Interval::new(-1, directives.len() as i128), why.clone());
+        // Any character matches these, so only the end of the input stops them.
+        if directives.first().is_some_and(|first| "cs".contains(first.conversion))
+            && text.trim_start().starts_with('%')
+            && !text.contains("%*")
+            && !text.contains("%%")
+        {
+            self.emit(Instruction::Assume(count.clone().truth(), Manner::Plain));
+        }
         for ((number, directive), target) in (0..).zip(directives).zip(self.frame.extras.clone()) {
             self.when(Expr::Int(number).less(count.clone()), |builder| {
                 builder.scan_one(&directive, target, why.clone())

@@ -1,6 +1,7 @@
 //! Initialisers. Clang has put each list in the order of the members, with a placeholder for what is left out.
 
 use super::builder::Builder;
+use super::facts::Facts;
 use super::places::{first_element, member};
 use super::value::{Address, Place, Value};
 use crate::ir::Expr;
@@ -59,6 +60,10 @@ impl<'a> Builder<'a> {
                 if node.array_filler.first().is_some_and(|filler| !is_left_out(filler)) {
                     return Err(Refusal::malformed(&node.kind));
                 }
+                let is_run_once = |pair: &[Node]| pair[0].id == pair[1].id && Facts::of(&pair[0]).has_effects;
+                if elements(node).windows(2).any(is_run_once) {
+                    return Err(Refusal::unsupported("an initialiser with effects for a range of elements"));
+                }
                 let (first, ty) = first_element(address)?;
                 for (index, element) in (0_i64..).zip(elements(node)) {
                     let pointer = first.clone().indexed(ty.size()?, Expr::int(index));
@@ -88,7 +93,7 @@ impl<'a> Builder<'a> {
                 self.initialize(address, node.unconverted().child(0)?, is_zeroed)
             }
             _ => {
-                let value = self.value(node);
+                let value = self.value_to_store(node)?;
                 self.initialize_scalar(address, value, is_zeroed)
             }
         }

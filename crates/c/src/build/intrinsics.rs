@@ -200,7 +200,10 @@ impl<'a> Builder<'a> {
             ("fork", [handle, function, argument]) => {
                 return Some(self.fork(handle.expr.clone(), function.expr.clone(), argument.clone()));
             }
-            ("exit_thread", [result]) => self.exit_thread(result.expr.clone()),
+            ("exit_thread", [result]) => return Some(self.exit_thread_early(result.expr.clone())),
+            ("needs", [pointer]) => {
+                self.claim(pointer.expr.clone().truth(), Claim::Memory("a null or invalid pointer"))
+            }
             ("free", [pointer]) => self.emit_memory(Memory::Free(pointer.expr.clone())),
             ("reads_string", [pointer]) => self.emit_memory(touch(pointer, None, false)),
             ("reads", [pointer, bytes]) => self.emit_memory(touch(pointer, Some(bytes), false)),

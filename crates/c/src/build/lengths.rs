@@ -1,4 +1,4 @@
-//! The length of a variable-length array. Clang's tree has it only as text, inside the type.
+//! What a type does when it is evaluated, above all the length of a variable-length array. Clang's tree has that only as text.
 //!
 //! Soundness: names, members, casts and the arithmetic operators are read as C reads them. Anything else is refused.
 
@@ -8,13 +8,23 @@ use super::places::member;
 use super::value::{Address, Place, Value};
 use crate::ir::Expr;
 use crate::source::{Refusal, Result};
-use crate::syntax::{Integer, Token, Type, tokens};
+use crate::syntax::{Integer, Node, Token, Type, tokens};
 
 /// The operators that bind least come first.
 const LEVELS: [&[char]; 2] = [&['+', '-'], &['*', '/', '%']];
 
 fn too_complex() -> Refusal {
     Refusal::new("this length of an array is not supported; put it in a variable first")
+}
+
+/// Whether the C in `text` may assign or call.
+fn may_have_effects(text: &str) -> bool {
+    ["++", "--", "=", "("].iter().any(|sign| text.contains(sign))
+}
+
+/// A length that is not evaluated here must not do anything.
+pub(super) fn refuse_effects(ty: &Type) -> Result<()> {
+    if ty.variable_lengths().any(may_have_effects) { Err(too_complex()) } else { Ok(()) }
 }
 
 /// The usual arithmetic conversions.
@@ -24,6 +34,38 @@ fn common_type(left: &Type, right: &Type) -> Option<Integer> {
 }
 
 impl Builder<'_> {
+    /// The source of `node`, where its tokens stand.
+    fn spelling(&self, node: &Node) -> String {
+        node.spelled_at.as_ref().map_or_else(String::new, |region| self.texts.code(region))
+    }
+
+    /// Clang's tree lacks a struct that is defined in the parentheses of a cast or the like.
+    pub(super) fn refuse_a_definition(&self, node: &Node) -> Result<()> {
+        let defines_one = self.spelling(node).split(')').next().is_some_and(|written| written.contains('{'));
+        if defines_one {
+            Err(Refusal::unsupported("a type that is defined inside an expression"))
+        } else {
+            Ok(())
+        }
+    }
+
+    /// The type of a cast or of a compound literal.
+    pub(super) fn written_type(&self, node: &Node) -> Result<Type> {
+        let ty = self.type_of(node)?;
+        if !node.is("ImplicitCastExpr") {
+            self.refuse_a_definition(node)?;
+            refuse_effects(&ty)?;
+        }
+        Ok(ty)
+    }
+
+    /// The type of a parameter has lost its first length.
+    pub(super) fn refuse_effects_in_a_parameter(&self, parameter: &Node, ty: &Type) -> Result<()> {
+        let text = self.spelling(parameter);
+        let mut lengths = text.split('[').skip(1).filter_map(|rest| rest.split(']').next());
+        if lengths.any(may_have_effects) { Err(too_complex()) } else { refuse_effects(ty) }
+    }
+
     pub(super) fn variable_length(&mut self, text: &str) -> Result<Expr> {
         let tokens = tokens(text);
         let mut rest = &tokens[..];

@@ -1,6 +1,6 @@
 //! Which definition a name stands for, among the user's files and the library.
 
-use crate::source::{Refusal, Result};
+use crate::source::{Refusal, Result, Texts};
 use crate::syntax::{Node, Type, Unit};
 
 /// The number of a file. The library is the last.
@@ -16,6 +16,15 @@ pub(super) struct Definition<'a> {
     pub(super) unit: UnitId,
     pub(super) node: &'a Node,
     pub(super) ty: &'a Type,
+}
+
+/// Of several definitions, the linker takes the first of the strongest.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+enum Strength {
+    Full,
+    Tentative,
+    Weak,
+    Inline,
 }
 
 pub(crate) struct Linker<'a> {
@@ -47,6 +56,9 @@ impl<'a> Linker<'a> {
         if unit.declarations(name).any(|(node, _)| is_alias(node)) {
             return Err(Refusal::unsupported(format!("the alias `{name}`")));
         }
+        if unit.declarations(name).filter(|(node, _)| node.has("CompoundStmt")).count() > 1 {
+            return Err(Refusal::unsupported(format!("a second body of `{name}`")));
+        }
         if from == self.library() || unit.is_static(name) {
             return Ok(self.own(from, name));
         }
@@ -63,18 +75,24 @@ impl<'a> Linker<'a> {
     /// The one definition of `name` that the user's files export.
     fn exported(&self, name: &str) -> Result<Option<Definition<'a>>> {
         let units = (0..self.library().0).map(UnitId).filter(|&unit| !self.unit(unit).is_static(name));
-        let all: Vec<Definition> = units.filter_map(|unit| self.own(unit, name)).collect();
-        let is_strong = |definition: &&Definition| {
-            let Definition { unit, node, .. } = definition;
-            let is_weak = self.unit(*unit).declarations(name).any(|(node, _)| node.has("WeakAttr"));
-            !is_weak && !node.inline && (node.is("FunctionDecl") || node.init.is_some())
+        let all: Vec<Definition> = units
+            .filter_map(|unit| self.own(unit, name).or_else(|| self.own(unit, self.unit(unit).name_of(name))))
+            .collect();
+        let strength = |Definition { unit, node, .. }: &Definition| {
+            let declarations = || self.unit(*unit).declarations(&node.name).map(|(node, _)| node);
+            let is_exported =
+                |node: &Node| (!node.inline || node.storage_class == "extern") != node.has("GNUInlineAttr");
+            match () {
+                () if node.inline && !declarations().any(is_exported) => Strength::Inline,
+                () if declarations().any(|node| node.has("WeakAttr")) => Strength::Weak,
+                () if node.inline || (node.is("VarDecl") && node.init.is_none()) => Strength::Tentative,
+                () => Strength::Full,
+            }
         };
-        let mut strong = all.iter().filter(is_strong);
-        let first = strong.next();
-        if let Some(second) = strong.next() {
+        if let Some(second) = all.iter().filter(|definition| strength(definition) == Strength::Full).nth(1) {
             return Err(Refusal::new(format!("`{name}` is defined twice")).or_at(second.node.region.as_ref()));
         }
-        Ok(first.or(all.first()).copied())
+        Ok(all.into_iter().min_by_key(strength))
     }
 
     /// A function that `--template` or `--single` names, which may be static.
@@ -85,9 +103,16 @@ impl<'a> Linker<'a> {
     }
 
     /// Fails on what would run without being called.
-    pub(super) fn refuse_hidden_calls(&self) -> Result<()> {
+    pub(super) fn refuse_hidden_calls(&self, texts: &Texts) -> Result<()> {
         for node in self.units.iter().flat_map(|unit| unit.nodes()) {
-            if node.has("ConstructorAttr") || node.has("DestructorAttr") {
+            let section = node
+                .first("SectionAttr")
+                .and_then(|attribute| attribute.spelled_at.as_ref())
+                .map(|region| texts.code(region));
+            let is_run = section.is_some_and(|section| {
+                ["init_array", "fini_array", ".ctors", ".dtors"].iter().any(|name| section.contains(name))
+            });
+            if is_run || node.has("ConstructorAttr") || node.has("DestructorAttr") {
                 return Err(Refusal::unsupported("a constructor or destructor").or_at(node.region.as_ref()));
             }
             if node.is("FileScopeAsmDecl") {

@@ -12,6 +12,7 @@ mod calls;
 mod expressions;
 mod facts;
 mod formats;
+mod frame;
 mod initializers;
 mod intrinsics;
 mod lengths;

@@ -1,6 +1,7 @@
 //! Statements, except for loops.
 
-use super::builder::{Braces, Builder, Cases};
+use super::builder::Builder;
+use super::frame::{Braces, Cases};
 use super::value::Value;
 use crate::ir::{BlockId, Exit, Expr};
 use crate::source::{Refusal, Result};
@@ -180,8 +181,7 @@ impl<'a> Builder<'a> {
     /// Whether `node` has no operands, and is only a barrier or a pause. Clang's tree lacks the text.
     fn is_idle_assembly(&self, node: &Node) -> bool {
         let Some(region) = node.spelled_at.as_ref().filter(|_| node.inner.is_empty()) else { return false };
-        let text = self.texts.of(region);
-        let code = String::from_utf8_lossy(&text.bytes[text.bounds(region)]).replace(char::is_whitespace, "");
+        let code = self.texts.code(region).replace(char::is_whitespace, "");
         let template = code.split_once("(\"").and_then(|(_, rest)| rest.split_once('"'));
         template.is_some_and(|(template, rest)| {
             IDLE_INSTRUCTIONS.contains(&template) && rest.starts_with([':', ')'])

@@ -1,7 +1,8 @@
 //! The start and the end of the process and of its threads.
 
-use super::builder::{Builder, ForkKey, Frame, Function, Purpose, Thread};
+use super::builder::{Builder, ForkKey, Function, Purpose, Thread};
 use super::calls::{parameters, result_type};
+use super::frame::Frame;
 use super::link::{Definition, UnitId};
 use super::value::Value;
 use crate::ir::{
@@ -20,19 +21,19 @@ const MAX_PROCEDURES: usize = 256;
 impl<'a> Builder<'a> {
     /// Translates `main`, and all that it calls by name.
     pub(crate) fn start(&mut self, options: &Options) -> Result<()> {
-        self.linker.refuse_hidden_calls()?;
+        self.linker.refuse_hidden_calls(self.texts)?;
         self.begin_thread(None, Expr::Int(MAIN_HANDLE));
-        let has_named_threads = !options.templates.is_empty() || !options.singles.is_empty();
+        self.has_named_threads = !options.templates.is_empty() || !options.singles.is_empty();
         match self.linker.find(UnitId::FIRST, "main")?.filter(|main| main.node.is("FunctionDecl")) {
             Some(main) => _ = self.or_refuse(Some(main.node), |builder| builder.run_main(main)),
-            None if has_named_threads => {}
+            None if self.has_named_threads => {}
             None => {
                 return Err(Refusal::new(
                     "there is no `main`; name the function that threads run with `--template`",
                 ));
             }
         }
-        if has_named_threads {
+        if self.has_named_threads {
             self.fork_named_threads(options)?;
             self.exit(Exit::Return(vec![Expr::Int(0)]));
         } else {
@@ -124,7 +125,8 @@ impl<'a> Builder<'a> {
     /// Translates what follows the return from a thread's function, and `pthread_exit`.
     fn end_thread(&mut self) {
         let Thread { frame, end, result, .. } = self.threads[self.procedure.0];
-        self.block = end;
+        // A call through a pointer may yet turn out to end the thread.
+        self.resume(end);
         let result = Value::new(Expr::Var(result), self.pointer_to(Type::Void));
         let hook = self.linker.find(self.linker.library(), END_OF_A_THREAD).ok().flatten();
         self.or_refuse(None, |builder| {
@@ -136,7 +138,23 @@ impl<'a> Builder<'a> {
     }
 
     /// `pthread_exit`.
-    pub(super) fn exit_thread(&mut self, value: Expr) {
+    pub(super) fn exit_thread_early(&mut self, value: Expr) -> Result<()> {
+        if self.procedure == ProcedureId::MAIN && self.has_named_threads {
+            return Err(Refusal::unsupported("ending the thread of `main` under `--template` or `--single`"));
+        }
+        if self
+            .frame
+            .call
+            .chain()
+            .any(|call| call.function.is_some_and(|function| function.name == "pthread_once"))
+        {
+            return Err(Refusal::unsupported("ending a thread inside `pthread_once`"));
+        }
+        self.exit_thread(value);
+        Ok(())
+    }
+
+    fn exit_thread(&mut self, value: Expr) {
         let Thread { frame, end, result, .. } = self.threads[self.procedure.0];
         self.emit(Instruction::Assign(result, value));
         let calls: Vec<_> =

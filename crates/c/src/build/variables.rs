@@ -2,11 +2,14 @@
 
 use std::rc::Rc;
 
-use super::builder::{Builder, Frame};
+use super::builder::Builder;
+use super::frame::Frame;
+use super::lengths::refuse_effects;
 use super::link::Definition;
 use super::value::{Address, Place};
 use crate::ir::{
-    BlockId, Expr, FrameId, Instruction, Memory, Object, ObjectId, Origin, Role, Statement, Storage, Unknown,
+    BlockId, Claim, Expr, FrameId, Instruction, Memory, Object, ObjectId, Origin, ProcedureId, Role,
+    Statement, Storage, Unknown,
 };
 use crate::source::{Refusal, Result};
 use crate::syntax::{Length, Node, Type, declare, string_units};
@@ -16,7 +19,7 @@ impl<'a> Builder<'a> {
     pub(super) fn named_place(&mut self, node: &'a Node) -> Result<Place> {
         let named = node.named().ok_or_else(|| Refusal::malformed(&node.kind))?;
         if named.kind == "FunctionDecl" {
-            let object = self.function_named(&named.name)?;
+            let object = self.function_named(named)?;
             return Ok(Place::at(Expr::Address(object), Type::Function(Rc::new(Type::Void))));
         }
         match self.frame.locals.get(named.id.as_str()) {
@@ -43,7 +46,10 @@ impl<'a> Builder<'a> {
         };
         let outside = Frame::outermost(self.threads[self.procedure.0].frame, unit, self.linker);
         let inside = std::mem::replace(&mut self.frame, outside);
-        let place = self.static_variable(node, ty);
+        // A later declaration may give an array its length.
+        let types = self.linker.unit(unit).declarations(&node.name).map(|(_, ty)| ty);
+        let sized = types.filter(|ty| matches!(ty, Type::Array(..))).max_by_key(|ty| ty.size().ok());
+        let place = self.static_variable(node, sized.unwrap_or(ty));
         self.frame = inside;
         // Each file has its own idea of a struct, and finds members by that.
         let own = self.linker.unit(self.frame.unit).declarations(name).next_back();
@@ -104,6 +110,9 @@ impl<'a> Builder<'a> {
         for statement in std::mem::take(&mut self.block_mut(first).statements) {
             match &statement.instruction {
                 Instruction::Refuse(refusal) => return Err(Refusal::clone(refusal)),
+                Instruction::Assert(Expr::FALSE, Claim::Overflow(_)) => {
+                    self.program[ProcedureId::MAIN].blocks[BlockId::ENTRY.0].statements.push(statement)
+                }
                 Instruction::Begin
                 | Instruction::End
                 | Instruction::Memory(Memory::View(..) | Memory::Rewrite { .. }) => {}
@@ -123,7 +132,8 @@ impl<'a> Builder<'a> {
             Type::Array(element, Length::Variable(_)) => element.size().map(|_| None)?,
             fixed => Some(fixed.size()?),
         };
-        let is_internal = self.is_in_library();
+        // The user can take the address of `errno`.
+        let is_internal = self.is_in_library() && name != "errno";
         Ok(self.fresh_object(Object {
             ty: Some(ty.clone()),
             size,
@@ -135,6 +145,13 @@ impl<'a> Builder<'a> {
     /// An object that lives as long as the call `frame`.
     pub(super) fn automatic(&mut self, name: &str, frame: FrameId, ty: &Type) -> Result<ObjectId> {
         self.typed_object(name, Storage::Automatic(self.procedure, frame), ty)
+    }
+
+    /// An object of our own for an intermediate value.
+    pub(super) fn scratch_object(&mut self, name: &str, ty: &Type) -> Result<Place> {
+        let object = self.automatic(name, self.frame.call.frame, ty)?;
+        self.program[object].is_internal = true;
+        Ok(Place::at(Expr::Address(object), ty.clone()))
     }
 
     /// Makes room for the local or parameter `node`. It is uninitialised, also where a jump skips its declaration.
@@ -171,7 +188,7 @@ impl<'a> Builder<'a> {
 
     pub(super) fn local_declaration(&mut self, node: &'a Node) -> Result<()> {
         let ty = declare(node, self.types());
-        if node.is("TypedefDecl") && has_variable_length(&self.types().type_named(&node.name)) {
+        if node.is("TypedefDecl") && self.types().type_named(&node.name).variable_lengths().next().is_some() {
             return Err(Refusal::unsupported("a typedef of a variable-length array"));
         }
         if !node.is("VarDecl") || node.storage_class == "extern" {
@@ -181,7 +198,7 @@ impl<'a> Builder<'a> {
             Type::Array(element, Length::Variable(length)) => {
                 Some((element.size(), self.variable_length(length)))
             }
-            _ => None,
+            other => refuse_effects(other).map(|()| None)?,
         };
         self.frame.braces.last_mut().into_iter().for_each(|braces| braces.names.push(node));
         if node.has("CleanupAttr") {
@@ -200,7 +217,16 @@ impl<'a> Builder<'a> {
         let bytes =
             length.map(|(stride, length)| Ok::<_, Refusal>(length? * Expr::int(stride?))).transpose()?;
         match node.initializer() {
-            Some(initializer) => self.initialize_local(&place, initializer),
+            Some(initializer) => {
+                let mut mentions_itself = false;
+                initializer.walk(&mut |part| {
+                    mentions_itself |= part.referenced_decl.as_ref().is_some_and(|named| named.id == node.id)
+                });
+                if mentions_itself {
+                    self.reset(&place, false, None);
+                }
+                self.initialize_local(&place, initializer)
+            }
             None => {
                 self.reset(&place, false, bytes);
                 Ok(())
@@ -209,7 +235,7 @@ impl<'a> Builder<'a> {
     }
 
     pub(super) fn compound_literal(&mut self, node: &'a Node) -> Result<Place> {
-        let ty = self.type_of(node)?;
+        let ty = self.written_type(node)?;
         if self.is_in_static_initializer {
             let object = self.typed_object("literal", Storage::Static, &ty)?;
             let address = Address::new(Expr::Address(object), ty);
@@ -240,13 +266,5 @@ impl<'a> Builder<'a> {
             self.interned.get(name).copied().unwrap_or_else(|| self.fresh_object(Object::new(name, storage)));
         self.interned.insert(name.to_owned(), object);
         Expr::Address(object)
-    }
-}
-
-fn has_variable_length(ty: &Type) -> bool {
-    match ty {
-        Type::Array(_, Length::Variable(_)) => true,
-        Type::Array(inside, _) | Type::Pointer(inside, _) => has_variable_length(inside),
-        _ => false,
     }
 }

@@ -115,6 +115,11 @@ pub(crate) enum Memory {
     },
     /// Has no effect, but suggests the type of an allocation.
     View(Expr, Type),
+    /// These bytes are taken to hold nothing, and are left as they are.
+    Padding {
+        pointer: Expr,
+        bytes: i64,
+    },
     /// The size of the object that the pointer is in.
     Size {
         target: VarId,
@@ -194,6 +199,7 @@ impl Memory {
             Self::Touch(Touch { pointer, bytes, .. }) => std::iter::once(pointer).chain(bytes).collect(),
             Self::Load { pointer: operand, .. }
             | Self::Rewrite { pointer: operand, .. }
+            | Self::Padding { pointer: operand, .. }
             | Self::Size { pointer: operand, .. }
             | Self::IsOpaque { pointer: operand, .. }
             | Self::Number { pointer: operand, .. }
@@ -213,6 +219,7 @@ impl Memory {
             Self::Touch(Touch { pointer, bytes, .. }) => std::iter::once(pointer).chain(bytes).collect(),
             Self::Load { pointer: operand, .. }
             | Self::Rewrite { pointer: operand, .. }
+            | Self::Padding { pointer: operand, .. }
             | Self::Size { pointer: operand, .. }
             | Self::IsOpaque { pointer: operand, .. }
             | Self::Number { pointer: operand, .. }

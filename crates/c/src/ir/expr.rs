@@ -89,6 +89,8 @@ pub(crate) enum Motion {
     Shift(i64),
     /// From an array of `extent` bytes to its first element. The address stays.
     Decay { stride: i64, extent: Option<i64> },
+    /// To a pointer to a struct of so many bytes, which may contain the array that it was in. The address stays.
+    Widen(i64),
     /// By `count` elements.
     Index { stride: i64, count: Box<Expr> },
 }
@@ -227,7 +229,8 @@ impl Expr {
             (pointer, Motion::Shift(0)) => pointer,
             (pointer, Motion::Index { count, .. }) if *count == Self::Int(0) => pointer,
             (Self::Int(number), Motion::Shift(bytes)) => Self::Int(number) + Self::int(bytes),
-            (Self::Int(number), Motion::Decay { .. }) => Self::Int(number),
+            (Self::Int(number), Motion::Decay { .. } | Motion::Widen(_)) => Self::Int(number),
+            (start @ Self::Address(_), Motion::Widen(_)) => start,
             (Self::Int(number), Motion::Index { stride, count }) if count.constant().is_some() => {
                 Self::Int(number) + *count * Self::int(stride)
             }
@@ -253,7 +256,7 @@ impl Expr {
                 let (object, offset) = pointer.constant_address()?;
                 let bytes = match motion {
                     Motion::Shift(bytes) => *bytes,
-                    Motion::Decay { .. } => 0,
+                    Motion::Decay { .. } | Motion::Widen(_) => 0,
                     Motion::Index { stride, count } => {
                         i64::try_from(count.constant()?).ok()?.checked_mul(*stride)?
                     }

@@ -60,8 +60,8 @@ pub(crate) struct Scalar {
     pub(crate) size: i64,
     /// The range of its values. A floating-point number has none, and is always 0 here.
     pub(crate) integer: Option<Integer>,
-    /// The number of a bit-field among its neighbours.
-    pub(crate) bit_field: Option<usize>,
+    /// The position of a bit-field among its neighbours.
+    pub(crate) bit_field: Option<i64>,
 }
 
 impl Scalar {
@@ -70,10 +70,10 @@ impl Scalar {
     pub(crate) fn of(ty: &Type, bits: Option<Bits>) -> Option<Self> {
         let size = ty.size().ok().filter(|_| ty.is_scalar())?;
         Some(match bits {
-            Some(Bits { number, width }) => Self {
+            Some(Bits { position, width }) => Self {
                 size: 1,
                 integer: ty.integer().map(|integer| Integer { bits: width.min(integer.bits), ..integer }),
-                bit_field: Some(number),
+                bit_field: Some(position),
             },
             None => Self { size, integer: ty.integer(), bit_field: None },
         })

@@ -27,7 +27,7 @@ pub(crate) enum Role {
     Temporary,
     /// State of the library or of the translation, which cannot race.
     Internal,
-    /// Like that, and only read for claims.
+    /// Like that, and says that an object is gone.
     Watched,
 }
 

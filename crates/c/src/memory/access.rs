@@ -6,7 +6,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::leaves::LeafKey;
+use super::leaves::{Leaf, LeafKey};
 use super::lowering::{Cells, Extra, Lowering};
 use super::pointees::Pointees;
 use super::regions::RegionId;
@@ -181,7 +181,7 @@ impl Lowering<'_> {
                 Some(cells) => cells.leaf.is_at(&at.offset, &Expr::Int(0)).and(self.is_inside(
                     *region,
                     at,
-                    Expr::int(scalar.size),
+                    Expr::int(cells.leaf.rest_of_model.unwrap_or(scalar.size)),
                 )),
                 None => self.fits_foreign(*region, &at.offset),
             };
@@ -298,6 +298,22 @@ impl Lowering<'_> {
         });
     }
 
+    /// Rules out that the object at `pointer` has a leaf in use in the next `bytes`.
+    pub(super) fn padding(&mut self, pointer: &Expr, bytes: i64) {
+        let pointer = self.pointer(pointer);
+        for target in &pointer.values.targets {
+            let region = self.regions.of(target.object);
+            let is_in_the_gap = |cells: &Cells| {
+                let found = |offset| Leaf::find(self.regions[region].ty.as_ref()?, offset, cells.leaf.scalar);
+                (target.offset..target.offset + bytes)
+                    .any(|offset| found(offset).is_some_and(|leaf| leaf.key() == cells.leaf.key()))
+            };
+            if self.cells_of(region).iter().any(is_in_the_gap) {
+                self.cover(!pointer.regions[&region].clone(), PUNNING);
+            }
+        }
+    }
+
     pub(super) fn claim_writable(&mut self, pointer: &Pointer) {
         for (&region, is_there) in &pointer.regions {
             if self.is_foreign(region) {
@@ -320,7 +336,17 @@ impl Lowering<'_> {
 
     /// A read or write of any one cell of each leaf of an object. It races with whatever an access to all of them would.
     pub(super) fn touch_whole(&mut self, region: RegionId, object: &Expr, is_write: bool) {
-        for cells in self.cells_of(region).into_iter().filter(|cells| !cells.leaf.is_internal) {
+        let leaves: Vec<Cells> =
+            self.cells_of(region).into_iter().filter(|cells| !cells.leaf.is_internal).collect();
+        if leaves.is_empty() && is_write {
+            let var = self.extra(Extra::Unused(region));
+            self.emit(Instruction::Write {
+                var,
+                indices: self.instance(region, object),
+                value: Written::Unchanged,
+            });
+        }
+        for cells in leaves {
             let mut indices = self.instance(region, object);
             indices.extend(cells.leaf.unit().map(|_| self.any(Interval::ANY, Unknown::Input)));
             if is_write {
@@ -359,7 +385,8 @@ impl Lowering<'_> {
     }
 
     pub(super) fn end_life(&mut self, region: RegionId, object: &Expr) {
-        if self.program.checks.memory && self.regions[region].may_dangle {
+        let is_heap = matches!(self.regions[region].storage, Storage::Heap { .. });
+        if is_heap || (self.program.checks.memory && self.regions[region].may_dangle) {
             let flags = self.extra(Extra::Dead(region));
             self.write(flags, self.instance(region, object), Expr::TRUE);
         }

@@ -142,11 +142,14 @@ impl Analysis {
                 self.variables.get(var.0).cloned().unwrap_or_else(|| Pointees::any_number(false))
             }
             Expr::Address(object) => Pointees::only(Target::start_of(*object)),
+            Expr::Moved(pointer, Motion::Widen(size)) => self.value(pointer).widened(*size),
             Expr::Moved(pointer, Motion::Shift(bytes)) => self.value(pointer).shifted(*bytes),
             Expr::Moved(pointer, Motion::Decay { stride, extent }) => {
                 self.value(pointer).decayed(*stride, *extent)
             }
-            Expr::Moved(pointer, Motion::Index { stride, .. }) => self.value(pointer).indexed(*stride),
+            Expr::Moved(pointer, Motion::Index { stride, count }) => {
+                self.value(pointer).indexed(*stride, goes_back(count))
+            }
             Expr::If(_, then, otherwise) => {
                 let mut either = self.value(then);
                 either.absorb(&self.value(otherwise));
@@ -254,7 +257,8 @@ impl Analysis {
         let object = &program[from.object];
         match (&object.storage, self.arguments) {
             (Storage::ArgumentVector, Some(strings)) => {
-                let mut string = Pointees::only(Target::start_of(strings)).indexed(Object::ARGUMENT_DISTANCE);
+                let mut string =
+                    Pointees::only(Target::start_of(strings)).indexed(Object::ARGUMENT_DISTANCE, false);
                 string.absorb(&Pointees::numbers(Progression::ZERO));
                 string
             }
@@ -306,6 +310,12 @@ impl Analysis {
     }
 }
 
+/// Whether `count` is written as a negative number.
+fn goes_back(count: &Expr) -> bool {
+    matches!(count, Expr::Int(..0))
+        || matches!(count, Expr::Binary(Op::Sub, zero, _) if **zero == Expr::Int(0))
+}
+
 /// After a conversion that keeps all the bits of an address.
 fn rewrapped(value: Pointees) -> Pointees {
     let numbers =
@@ -333,7 +343,7 @@ fn sum(op: Op, left: Pointees, operand: &Expr, right: Pointees) -> Pointees {
         operand.constant().and_then(|bytes| i64::try_from(if op == Op::Add { bytes } else { -bytes }).ok());
     match bytes {
         Some(bytes) => left.shifted(bytes),
-        None if left.is_plain() => right.indexed(1),
-        None => left.indexed(1),
+        None if left.is_plain() => right.indexed(1, true),
+        None => left.indexed(1, true),
     }
 }

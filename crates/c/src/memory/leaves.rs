@@ -30,6 +30,8 @@ pub(super) struct Leaf {
     pub(super) members: Vec<String>,
     /// Whether it is inside a model of the library's.
     pub(super) is_internal: bool,
+    /// If so, the bytes from it to the end of the type that is modelled.
+    pub(super) rest_of_model: Option<i64>,
     /// For each union around it, that union's depth and offset, and the number of the member.
     unions: Vec<((usize, i64), usize)>,
 }
@@ -56,6 +58,7 @@ impl Leaf {
             spans_the_object: matches!(ty, Type::Array(..)),
             members: Vec::new(),
             is_internal: false,
+            rest_of_model: None,
             unions: Vec::new(),
         };
         root.descend(offset, Scalar::of(ty, None))
@@ -79,9 +82,11 @@ impl Leaf {
                 self.descend(rest.rem_euclid(stride), Scalar::of(&element, None))
             }
             Type::Record(record) => {
+                let size = record.layout().ok()?.size;
                 let fields = record.layout().ok()?.fields.iter().enumerate();
-                fields.filter(|(_, field)| !field.is_padding() && field.offset <= rest).find_map(
-                    |(number, field)| {
+                let found = fields
+                    .filter(|(_, field)| !field.is_padding() && field.offset <= rest)
+                    .filter_map(|(number, field)| {
                         let is_past = field.ty.size().is_ok_and(|size| rest >= field.offset + size)
                             && !is_flexible(&field.ty);
                         let mut part = (!is_past).then(|| self.clone())?;
@@ -91,9 +96,11 @@ impl Leaf {
                         part.offset += field.offset;
                         part.ty = field.ty.clone();
                         part.is_internal |= record.is_model;
+                        part.rest_of_model = record.is_model.then_some(size - field.offset);
                         part.descend(rest - field.offset, Scalar::of(&field.ty, field.bits))
-                    },
-                )
+                    });
+                // In a union, an array can stand for the scalars that it covers, but not the other way round.
+                found.min_by_key(|leaf| std::cmp::Reverse(leaf.levels.len()))
             }
             _ => own.filter(|own| rest == 0 && self.scalar.fits(*own)).map(|scalar| Self { scalar, ..self }),
         }

@@ -33,6 +33,8 @@ pub(super) enum Extra {
     /// For each object, whether it is freed or its call has returned.
     Dead(RegionId),
     Size(RegionId),
+    /// Stands for the bytes of objects that nothing but `free` accesses.
+    Unused(RegionId),
     /// The next number for an object of this family.
     Counter(ObjectId),
     /// For each object of this family, its region.
@@ -156,6 +158,7 @@ impl<'a> Lowering<'a> {
                 ..of_region(region, "is_dead").of_type(&Type::Bool)
             },
             Extra::Size(region) => of_region(region, "size"),
+            Extra::Unused(region) => Variable { role: Role::User, ..of_region(region, "bytes") },
             Extra::Counter(family) => Variable {
                 initial: Initial::all(1),
                 range: Interval::new(1, i128::MAX),

@@ -49,7 +49,7 @@ impl Progression {
 pub(super) enum Step {
     /// Within an array of `extent` bytes, which the program's types have shown.
     Element { stride: i64, extent: Option<i64> },
-    /// By arithmetic on a pointer that came from no array.
+    /// By arithmetic that need not stay in an array.
     Stray(i64),
 }
 
@@ -95,6 +95,11 @@ impl Target {
             Some(self.offset.into()),
             self.steps.iter().fold(0, |all, step| gcd(all, step.stride().into())),
         )
+    }
+
+    /// Whether it comes from an array of characters.
+    pub(super) fn is_in_characters(&self) -> bool {
+        self.steps.iter().any(|step| matches!(step, Step::Element { stride: 1, .. }))
     }
 
     /// Whether the types show that a valid access through it is at `leaf`. If not, the run has to tell.
@@ -189,10 +194,19 @@ impl Pointees {
         Self { targets: self.targets.into_iter().map(decay).collect(), ..self }
     }
 
-    /// After any multiple of `stride` has been added.
-    pub(super) fn indexed(self, stride: i64) -> Self {
+    /// After it has been taken for a pointer to `size` bytes. It need no longer stay in an array of smaller elements.
+    pub(super) fn widened(self, size: i64) -> Self {
+        let widen = |step: Step| if step.stride() < size { Step::Stray(step.stride()) } else { step };
+        let widen =
+            |target: Target| Target { steps: target.steps.into_iter().map(widen).collect(), ..target };
+        Self { targets: self.targets.into_iter().map(widen).collect(), ..self }
+    }
+
+    /// After any multiple of `stride` has been added. A step back may be meant to leave an array for what contains it.
+    pub(super) fn indexed(self, stride: i64, goes_back: bool) -> Self {
         let index = |mut target: Target| {
-            let is_known = stride == 0 || target.steps.iter().any(|step| step.stride() == stride);
+            let is_known =
+                stride == 0 || (!goes_back && target.steps.iter().any(|step| step.stride() == stride));
             target.steps.extend((!is_known).then_some(Step::Stray(stride)));
             target
         };

@@ -5,6 +5,7 @@ use super::legend::Legend;
 use super::lowering::{Extra, Lowering};
 use super::regions::{RegionId, Regions};
 use super::slots::{Pair, Slot};
+use super::values::rewrapped;
 use crate::ir::{
     Claim, Exit, Expr, FrameId, Initial, Instruction, Interval, Memory, ObjectId, ProcedureId, Program, Role,
     Scalar, Statement, Storage, VarId, Variable, Written, blocks_on_cycles, reverse_postorder,
@@ -183,6 +184,7 @@ impl Rewriting<'_> {
             }
             Memory::Reset { object, is_zeroed, bytes } => self.reset(object, is_zeroed, bytes),
             Memory::View(..) => {}
+            Memory::Padding { pointer, bytes } => lowering.padding(&pointer, bytes),
             Memory::Size { target, pointer } => {
                 let pointer = lowering.pointer(&pointer);
                 lowering.assign(target, Pair::number(Expr::Int(0)));
@@ -293,7 +295,11 @@ fn first_value(lowering: &mut Lowering, pointer: &Expr, scalar: Scalar, value: &
     let leaf = lowering.analysis.leaf(&target, scalar)?;
     let slot = lowering.cells.get(&(lowering.regions.of(object), leaf.key()))?.slot;
     let index = leaf.index(&Expr::int(offset));
-    for (var, part) in slot.encode(lowering.pair(value)) {
+    let mut pair = lowering.pair(value);
+    if let Some(integer) = leaf.scalar.integer {
+        pair = rewrapped(pair, &lowering.analysis.value(value), integer);
+    }
+    for (var, part) in slot.encode(pair) {
         let initial = &mut lowering.program[var].initial;
         match &index {
             Some(index) => _ = initial.cells.insert(index.constant()?, part.constant()?),

@@ -21,6 +21,7 @@ fn spelled(text: &[i128]) -> Option<i128> {
 
 impl Lowering<'_> {
     /// The leaves of characters that `pointer` may be at in `region`, and whether the types show that it is at one of them.
+    /// A pointer to a struct that starts with characters is at them only as far as its first byte goes.
     fn characters(&self, pointer: &Pointer, region: RegionId) -> (Vec<Cells>, bool) {
         let mut found: Vec<Cells> = Vec::new();
         let mut is_sure = true;
@@ -29,7 +30,10 @@ impl Lowering<'_> {
             let leaf = self.analysis.leaf(target, Scalar::CHAR);
             let cells =
                 leaf.and_then(|leaf| self.cells.get(&(region, leaf.key()))).filter(|cells| !cells.is_punned);
-            is_sure &= cells.is_some_and(|cells| target.is_surely_at(&cells.leaf));
+            is_sure &= cells.is_some_and(|cells| {
+                target.is_surely_at(&cells.leaf)
+                    && (cells.leaf.members.is_empty() || target.is_in_characters())
+            });
             found.extend(cells.filter(|new| found.iter().all(|known| known.main != new.main)).cloned());
         }
         (found, is_sure)
@@ -48,6 +52,7 @@ impl Lowering<'_> {
                 lowering.claim(any_of(pointer.regions.values().cloned()), NULL);
                 if lowering.program.checks.memory {
                     lowering.claim_alive(&pointer, "a use after `free`");
+                    lowering.claim_foreign_bounds(&pointer, bytes.as_ref());
                 }
             }
             if touch.is_write {
@@ -60,22 +65,43 @@ impl Lowering<'_> {
         });
     }
 
+    fn claim_foreign_bounds(&mut self, pointer: &Pointer, bytes: Option<&Expr>) {
+        let offset = &pointer.pair.offset;
+        for (&region, is_there) in
+            pointer.regions.iter().filter(|(region, _)| self.is_foreign(**region)).collect::<Vec<_>>()
+        {
+            let last = bytes.map_or(offset.clone(), |bytes| offset.clone() + bytes.clone() - Expr::Int(1));
+            let fits = self.fits_foreign(region, offset).and(self.fits_foreign(region, &last));
+            self.claim((!is_there.clone()).or(fits), BOUNDS);
+        }
+    }
+
     fn touch_in(&mut self, region: RegionId, pointer: &Pointer, bytes: Option<&Expr>, touch: &Touch) {
         let at = &pointer.pair;
         let (leaves, is_sure) = self.characters(pointer, region);
-        if leaves.is_empty() && !touch.is_write {
-            // Bytes of another type can be read, if they are all of an object.
-            if let Some(bytes) = bytes {
-                let is_whole = at
-                    .offset
-                    .clone()
-                    .equals(Expr::Int(0))
-                    .and(bytes.clone().equals(self.size(region, &at.object)));
-                self.cover(is_whole, PUNNING);
-                return self.touch_whole(region, &at.object, false);
-            }
-            return self.cover(Expr::int(touch.is_optional), PUNNING);
+        // Bytes of another type can be read, if they are all of an object.
+        if let Some(bytes) = bytes.filter(|_| !is_sure && !touch.is_write) {
+            let is_whole = at
+                .offset
+                .clone()
+                .equals(Expr::Int(0))
+                .and(bytes.clone().equals(self.size(region, &at.object)));
+            return self.cases(vec![(is_whole, true), (Expr::TRUE, false)], |lowering, is_whole| {
+                if is_whole {
+                    lowering.touch_whole(region, &at.object, false);
+                } else {
+                    lowering.touch_characters(region, pointer, Some(bytes), touch);
+                }
+            });
         }
+        if !leaves.is_empty() || !touch.is_optional {
+            self.touch_characters(region, pointer, bytes, touch);
+        }
+    }
+
+    fn touch_characters(&mut self, region: RegionId, pointer: &Pointer, bytes: Option<&Expr>, touch: &Touch) {
+        let at = &pointer.pair;
+        let (leaves, is_sure) = self.characters(pointer, region);
         let more = bytes.map_or(Expr::Int(0), |bytes| bytes.clone() - Expr::Int(1));
         let fits = any_of(leaves.iter().map(|cells| cells.leaf.is_at(&at.offset, &more)));
         if !is_sure {

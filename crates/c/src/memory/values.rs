@@ -1,6 +1,6 @@
 //! Expressions that may be pointers, as pairs of plain ones.
 //!
-//! Soundness: nothing is known of the addresses of objects, but that each differs from the others and from each number
+//! Soundness: nothing is known of the addresses of objects, but that each differs from the other live ones and from each number
 //! which the program makes up. Their order is any, by [`Extra::Rank`]. Whatever else is computed from an address is inexact.
 
 use super::analysis::keeps_the_object;
@@ -8,7 +8,7 @@ use super::lowering::{Extra, Lowering};
 use super::pointees::{Pointees, Progression};
 use super::slots::Pair;
 use crate::ir::linear::{compared, divided};
-use crate::ir::{Expr, Interval, Motion, Op, Storage};
+use crate::ir::{Expr, Interval, Motion, Op, Storage, Unknown};
 use crate::syntax::Integer;
 
 const ADDRESSES: &str = "the address of an object, as a number";
@@ -31,7 +31,7 @@ impl Lowering<'_> {
                 let Pair { object, offset } = self.pair(pointer);
                 let bytes = match motion {
                     Motion::Shift(bytes) => Expr::int(*bytes),
-                    Motion::Decay { .. } => Expr::Int(0),
+                    Motion::Decay { .. } | Motion::Widen(_) => Expr::Int(0),
                     Motion::Index { stride, count } => Expr::int(*stride) * self.number(count),
                 };
                 Pair { object, offset: offset + bytes }
@@ -113,7 +113,8 @@ impl Lowering<'_> {
             return within;
         }
         let is_order = !matches!(op, Op::Equal | Op::Unequal);
-        let mut across = if is_order { self.order(op, &left, &right) } else { Expr::int(op == Op::Unequal) };
+        let mut across =
+            if is_order { self.order(op, &left, &right) } else { self.reuse(op, [&left, &right], values) };
         for (pair, value) in [&left, &right].into_iter().zip(values) {
             if value.is_lost
                 || (is_order && value.numbers.is_some_and(|numbers| numbers != Progression::ZERO))
@@ -127,6 +128,33 @@ impl Lowering<'_> {
             Expr::TRUE => (!is_same_object).or(within),
             across => is_same_object.choose(within, across),
         }
+    }
+
+    /// `==` or `!=` on pointers to two different objects. One that is freed may have left its address to the other.
+    fn reuse(&mut self, op: Op, pairs: [&Pair; 2], values: &[Pointees; 2]) -> Expr {
+        let on_the_heap = values.each_ref().map(|value| {
+            let reached = self.regions.reached_by(value).into_iter();
+            reached
+                .filter(|region| matches!(self.regions[*region].storage, Storage::Heap { .. }))
+                .collect::<Vec<_>>()
+        });
+        let mut is_reused = Expr::FALSE;
+        if on_the_heap.iter().all(|regions| !regions.is_empty()) {
+            for (pair, regions) in pairs.into_iter().zip(&on_the_heap) {
+                for &region in regions {
+                    let flags = self.extra(Extra::Dead(region));
+                    let is_there = self
+                        .regions
+                        .number(region)
+                        .map_or(Expr::TRUE, |number| pair.object.clone().equals(Expr::Int(number)));
+                    is_reused = is_reused
+                        .or(is_there.and(self.read(flags, self.instance(region, &pair.object)).truth()));
+                }
+            }
+            let are_objects = (!is_number(pairs[0])).and(!is_number(pairs[1]));
+            is_reused = are_objects.and(is_reused).and(self.any(Interval::TRUTH, Unknown::Input).truth());
+        }
+        if op == Op::Equal { is_reused } else { !is_reused }
     }
 
     /// Compares the addresses of two different objects. Null is below all.

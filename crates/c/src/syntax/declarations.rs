@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use super::layout::{Member, lay_out};
 use super::node::Node;
-use super::scope::Scope;
+use super::scope::{Scope, Unnamed};
 use super::spelling::{Names, Token, tokens};
 use super::types::{Enumeration, Integer, Layout, Record, Type};
 use crate::source::{Refusal, Result};
@@ -27,20 +27,27 @@ pub(crate) fn declare(node: &Node, scope: &Scope) -> Type {
     Type::Void
 }
 
+/// The unnamed type that was declared last, if that was as a part of `node`.
+fn unnamed_in(node: &Node, scope: &Scope) -> Option<Unnamed> {
+    let unnamed = scope.own.borrow().last_unnamed.clone()?;
+    let (inner, outer) = unnamed.region.as_ref().zip(node.region.as_ref())?;
+    (inner.file == outer.file && outer.start <= inner.start).then_some(unnamed)
+}
+
 /// The type of a declaration, which may be the first to mention the unnamed type before it.
 fn declared_type(node: &Node, scope: &Scope) -> Type {
     let Some(spelling) = &node.ty else { return Type::Void };
-    let unnamed = scope.own.borrow_mut().last_unnamed.take();
-    let place = unnamed.as_ref().and_then(|_| {
-        tokens(&spelling.qual_type).into_iter().find_map(|token| match token {
-            Token::Unnamed(place) => Some(place.to_owned()),
-            _ => None,
-        })
+    let Some(Unnamed { ty: unnamed, column: Some(column), .. }) = unnamed_in(node, scope) else {
+        return scope.type_of(spelling);
+    };
+    let place = tokens(&spelling.qual_type).into_iter().find_map(|token| match token {
+        Token::Unnamed(place) if place.ends_with(&format!(":{column}")) => Some(place.to_owned()),
+        _ => None,
     });
-    let Some((unnamed, place)) = unnamed.zip(place) else { return scope.type_of(spelling) };
-    let earlier = scope.own.borrow_mut().tags.insert(place.clone(), unnamed);
+    let Some(place) = place else { return scope.type_of(spelling) };
+    let earlier = scope.own.borrow_mut().tags.insert(place.clone(), unnamed.clone());
     let ty = scope.type_of(spelling);
-    if earlier.is_some() {
+    if earlier.is_some_and(|earlier| !earlier.is_same(&unnamed)) {
         scope
             .own
             .borrow_mut()
@@ -50,31 +57,39 @@ fn declared_type(node: &Node, scope: &Scope) -> Type {
     ty
 }
 
-fn introduce(name: &str, ty: Type, scope: &Scope) {
+fn introduce(Node { name, region, column, .. }: &Node, ty: Type, scope: &Scope) {
     let mut own = scope.own.borrow_mut();
     if name.is_empty() {
-        own.last_unnamed = Some(ty);
+        own.last_unnamed = Some(Unnamed { ty, region: region.clone(), column: *column });
+    } else if own.borrowed_tags.contains(name) {
+        own.tags.insert(name.clone(), ambiguous(name));
     } else {
         own.tags.insert(name.to_owned(), ty);
     }
+}
+
+fn ambiguous(name: &str) -> Type {
+    Type::Unknown(format!("{name}`, which is a tag and also the typedef of an unnamed `{name}").into())
 }
 
 fn record(node: &Node, scope: &Scope) {
     let known = scope.own.borrow().tags.get(&node.name).cloned();
     let record = match known {
         Some(Type::Record(record)) if record.layout.get().is_none() => record,
-        Some(_) if !node.complete_definition => return,
+        Some(_) if !node.complete_definition && !scope.own.borrow().borrowed_tags.contains(&node.name) => {
+            return;
+        }
         _ => Record::incomplete(&node.name, node.tag_used == "union"),
     };
     if !node.name.is_empty() {
-        introduce(&node.name, Type::Record(Rc::clone(&record)), scope);
+        introduce(node, Type::Record(Rc::clone(&record)), scope);
     }
     if node.complete_definition {
         let layout = layout(node, scope);
         record.layout.get_or_init(|| layout);
     }
     if node.name.is_empty() {
-        introduce("", Type::Record(record), scope);
+        introduce(node, Type::Record(record), scope);
     }
 }
 
@@ -153,7 +168,7 @@ fn enumeration(node: &Node, scope: &Scope) {
         Some(integer) => Type::Enum(Rc::new(Enumeration { integer, names })),
         None => Type::Unknown(format!("enum {}", node.name).into()),
     };
-    introduce(&node.name, ty, scope);
+    introduce(node, ty, scope);
 }
 
 fn typedef(node: &Node, scope: &Scope) {
@@ -163,11 +178,15 @@ fn typedef(node: &Node, scope: &Scope) {
     });
     let mut is_of_the_unnamed = false;
     node.walk(&mut |part| is_of_the_unnamed |= part.decl.as_ref().is_some_and(|decl| decl.name.is_empty()));
-    let unnamed = scope.own.borrow().last_unnamed.clone().filter(|_| takes_the_name && is_of_the_unnamed);
+    let unnamed = unnamed_in(node, scope).filter(|_| takes_the_name && is_of_the_unnamed);
     let mut ty = match unnamed {
-        Some(ty) => {
-            scope.own.borrow_mut().last_unnamed = None;
-            scope.own.borrow_mut().tags.entry(node.name.clone()).or_insert_with(|| ty.clone());
+        Some(Unnamed { ty, .. }) => {
+            let mut own = scope.own.borrow_mut();
+            own.tags
+                .entry(node.name.clone())
+                .and_modify(|real| *real = ambiguous(&node.name))
+                .or_insert_with(|| ty.clone());
+            own.borrowed_tags.push(node.name.clone());
             ty
         }
         None => declared_type(node, scope),
@@ -212,6 +231,6 @@ pub(super) fn declare_va_list(scope: &Scope) -> Result<()> {
     let record = Record::incomplete("va_list", false);
     let layout = lay_out(["next", "second", "third"].map(word).into(), false, 1, scope.model)?;
     record.layout.get_or_init(|| Ok(layout));
-    introduce("__va_list_tag", Type::Record(record), scope);
+    scope.own.borrow_mut().tags.insert("__va_list_tag".to_owned(), Type::Record(record));
     Ok(())
 }

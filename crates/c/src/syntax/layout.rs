@@ -51,13 +51,17 @@ pub(super) fn lay_out(
             alignment = alignment.max(own);
         }
         let neighbour = fields.last().and_then(|last| Some((last.offset, last.bits?)));
-        let (offset, number) = match neighbour {
-            Some((offset, bits)) if width.is_some() && (bits.width > 0 || is_union) => {
-                (offset, bits.number + 1)
-            }
-            _ => (start_bit / 8, 0),
+        let offset = match neighbour {
+            Some((offset, bits)) if width.is_some() && (bits.width > 0 || is_union) => offset,
+            _ => start_bit / 8,
         };
-        fields.push(Field { id, name, ty, offset, bits: width.map(|width| Bits { number, width }) });
+        fields.push(Field {
+            id,
+            name,
+            ty,
+            offset,
+            bits: width.map(|width| Bits { position: start_bit - 8 * offset, width }),
+        });
     }
     Ok(Layout { fields, size: round_up(round_up(end_bit, 8) / 8, alignment), alignment })
 }

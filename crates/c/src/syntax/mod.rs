@@ -11,7 +11,7 @@ mod unit;
 
 pub(crate) use declarations::declare;
 pub(crate) use literal::string_units;
-pub(crate) use node::Node;
+pub(crate) use node::{Node, Reference};
 pub(crate) use scope::Scope;
 pub(crate) use spelling::{Token, tokens};
 pub(crate) use types::{Bits, Field, Integer, Length, Type};

@@ -17,6 +17,7 @@ struct Location {
     offset: Option<usize>,
     /// Clang leaves it out if it is that of the location before.
     file: Option<String>,
+    col: Option<usize>,
     tok_len: usize,
     is_macro_arg_expansion: bool,
     spelling_loc: Option<Box<Location>>,
@@ -45,6 +46,8 @@ pub(crate) struct Reference {
     pub(crate) id: String,
     pub(crate) kind: String,
     pub(crate) name: String,
+    #[serde(rename = "type")]
+    pub(crate) ty: Option<Spelling>,
 }
 
 #[derive(Deserialize, Default)]
@@ -61,6 +64,9 @@ pub(crate) struct Node {
     /// Where its tokens stand, also inside a macro's definition.
     #[serde(skip)]
     pub(crate) spelled_at: Option<Region>,
+    /// The column at which a declaration takes effect.
+    #[serde(skip)]
+    pub(crate) column: Option<usize>,
     pub(crate) name: String,
     pub(crate) mangled_name: String,
     #[serde(rename = "type")]
@@ -171,6 +177,7 @@ impl Node {
     fn locate(&mut self, file: &mut Arc<str>) {
         if let Some(location) = self.loc.take() {
             location.token(file);
+            self.column = location.expansion_loc.as_ref().map_or(location.col, |expansion| expansion.col);
         }
         if let Some(range) = self.range.take()
             && let [Some(first), Some(last)] = [range.begin.token(file), range.end.token(file)]
@@ -227,7 +234,9 @@ impl Node {
     /// The expression inside parentheses, and behind what only chooses it at compile time.
     pub(crate) fn bare(&self) -> &Self {
         let inside = match self.kind.as_str() {
-            "ParenExpr" | "PredefinedExpr" => self.inner.first(),
+            "ParenExpr" | "PredefinedExpr" | "ExprWithCleanups" | "MaterializeTemporaryExpr" => {
+                self.inner.first()
+            }
             "UnaryOperator" if self.opcode == "__extension__" => self.inner.first(),
             "GenericSelectionExpr" => {
                 self.inner.iter().find(|case| case.selected).and_then(|case| case.inner.last())

@@ -13,11 +13,20 @@ use super::node::Spelling;
 use super::spelling::{self, Names};
 use super::types::{Integer, Type};
 use crate::options::DataModel;
+use crate::source::Region;
 
 pub(crate) struct Scope {
     pub(super) model: DataModel,
     parent: Option<Rc<Scope>>,
     pub(super) own: RefCell<Declared>,
+}
+
+/// A struct, union or enum without a tag, and where it is declared.
+#[derive(Clone)]
+pub(super) struct Unnamed {
+    pub(super) ty: Type,
+    pub(super) region: Option<Region>,
+    pub(super) column: Option<usize>,
 }
 
 #[derive(Default)]
@@ -30,7 +39,9 @@ pub(super) struct Declared {
     /// The names of the enumerators, and of the variables that are declared `extern`.
     pub(super) other_names: Vec<String>,
     /// The unnamed type that the next declaration may mention for the first time.
-    pub(super) last_unnamed: Option<Type>,
+    pub(super) last_unnamed: Option<Unnamed>,
+    /// The tags that stand for an unnamed type with a typedef of that name.
+    pub(super) borrowed_tags: Vec<String>,
     /// The library's models, by the name of the typedef that each replaces.
     pub(super) models: FxHashMap<String, Type>,
 }
@@ -51,7 +62,7 @@ impl Scope {
     fn unhidden(&self, name: &str, table: fn(&Declared) -> &FxHashMap<String, Type>) -> Option<Type> {
         let mut meanings = self.chain().filter_map(|scope| table(&scope.own.borrow()).get(name).cloned());
         let innermost = meanings.next()?;
-        let is_hiding = meanings.any(|outer| !outer.is_same(&innermost));
+        let is_hiding = meanings.any(|outer| !matches!((&outer, &innermost), (Type::Integer(one), Type::Integer(other)) if one == other));
         Some(if is_hiding {
             Type::Unknown(format!("{name}`, which hides another `{name}").into())
         } else {
@@ -72,12 +83,14 @@ impl Scope {
 
     pub(crate) fn type_of(&self, spelling: &Spelling) -> Type {
         let ty = spelling::read(&spelling.qual_type, self);
-        match (&ty, &spelling.desugared_qual_type) {
-            (Type::Unknown(_), Some(desugared)) if self.typedef(&spelling.qual_type).is_none() => {
-                spelling::read(desugared, self)
-            }
-            _ => ty,
-        }
+        let is_inferred = matches!(ty, Type::Unknown(_)) && spelling.qual_type.contains("typeof");
+        let inferred = spelling
+            .desugared_qual_type
+            .as_ref()
+            .filter(|_| is_inferred)
+            .map(|desugared| spelling::read(desugared, self));
+        // The length of an array was evaluated where that was declared.
+        inferred.filter(|inferred| inferred.variable_lengths().next().is_none()).unwrap_or(ty)
     }
 
     /// The type that `spelling` names, as in a cast.

@@ -151,7 +151,7 @@ impl<'a> Reader<'a> {
             self.skip_qualifiers();
             ty = ty.pointer(self.names.model());
         }
-        if !matches!(self.rest, [Token::Sign('('), Token::Sign('*'), ..]) {
+        if !matches!(self.rest, [Token::Sign('('), Token::Sign('*' | '(' | '['), ..]) {
             return self.suffixes(ty);
         }
         let inside = self.group('(', ')')?;

@@ -60,8 +60,8 @@ pub(crate) struct Enumeration {
 /// The place of a bit-field among its neighbours.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Bits {
-    /// Counts the adjacent bit-fields, which are one memory location and have one offset.
-    pub(crate) number: usize,
+    /// In bits. Adjacent bit-fields are one memory location, and have the offset of the first.
+    pub(crate) position: i64,
     pub(crate) width: u32,
 }
 
@@ -189,6 +189,20 @@ impl Type {
     /// Whether a pointer to it counts bytes, and says nothing of what is there.
     pub(crate) fn is_byte(&self) -> bool {
         matches!(self, Self::Void | Self::Integer(Integer { bits: 8, .. }))
+    }
+
+    /// The texts of the lengths in it that are no constants.
+    pub(crate) fn variable_lengths(&self) -> impl Iterator<Item = &str> {
+        let parts = std::iter::successors(Some(self), |ty| match ty {
+            Self::Array(inside, _)
+            | Self::Pointer(inside, _)
+            | Self::Function(inside)
+            | Self::Atomic(inside) => Some(inside),
+            _ => None,
+        });
+        parts.filter_map(
+            |ty| if let Self::Array(_, Length::Variable(text)) = ty { Some(&**text) } else { None },
+        )
     }
 
     pub(crate) fn refusal(&self) -> Refusal {

@@ -31,6 +31,8 @@ pub struct Unit {
     /// For each function and variable, the number of each of its declarations, and the type that it has there.
     declarations: FxHashMap<String, Vec<(usize, Type)>>,
     statics: FxHashSet<String>,
+    /// For each label that `asm` gives a declaration, the name in C.
+    labelled: FxHashMap<String, String>,
 }
 
 impl Unit {
@@ -54,14 +56,18 @@ impl Unit {
         declare_va_list(&scope)?;
         let mut declarations: FxHashMap<String, Vec<(usize, Type)>> = FxHashMap::default();
         let mut statics = FxHashSet::default();
+        let mut labelled = FxHashMap::default();
         for (number, node) in root.inner.iter().enumerate() {
             let ty = declare(node, &scope);
             if node.is("FunctionDecl") || node.is("VarDecl") {
                 declarations.entry(node.name.clone()).or_default().push((number, ty));
+                labelled.extend(
+                    (node.mangled_name != node.name).then(|| (node.mangled_name.clone(), node.name.clone())),
+                );
                 statics.extend((node.storage_class == "static").then(|| node.name.clone()));
             }
         }
-        Ok(Self { root, scope, declarations, statics })
+        Ok(Self { root, scope, declarations, statics, labelled })
     }
 
     pub(crate) fn model(&self) -> DataModel {
@@ -76,6 +82,11 @@ impl Unit {
     pub(crate) fn declarations(&self, name: &str) -> impl DoubleEndedIterator<Item = (&Node, &Type)> {
         let numbers = self.declarations.get(name).into_iter().flatten();
         numbers.map(|(number, ty)| (&self.root.inner[*number], ty))
+    }
+
+    /// The name of what is known to the linker as `label`.
+    pub(crate) fn name_of<'a>(&'a self, label: &'a str) -> &'a str {
+        self.labelled.get(label).map_or(label, String::as_str)
     }
 
     pub(crate) fn is_static(&self, name: &str) -> bool {

@@ -1,7 +1,7 @@
 //! Drops the claims about memory that an earlier one covers.
 //!
 //! Soundness: if a claim about locals fails that the thread has made before on each path, with the same values, then that
-//! one has failed first. A flag that only claims read need not be read again until the thread has completed a step that
+//! one has failed first. The flag that an object is gone need not be read again until the thread has completed a step that
 //! others can see: had it changed in between, there would be a run in which the first read comes that late.
 
 use crate::ir::linear::compared;
