@@ -78,12 +78,12 @@ static long long up_to(long long least, size_t most) {
 size_t fwrite(const void *from, size_t size, size_t count, void *stream) {
   use(stream);
   __sleepify_reads(from, size * count);
-  return up_to(0, count);
+  return up_to(0, size ? count : 0);
 }
 
 size_t fread(void *to, size_t size, size_t count, void *stream) {
   use(stream);
-  size_t done = up_to(0, count);
+  size_t done = up_to(0, size ? count : 0);
   __sleepify_writes(to, size * done);
   return done;
 }

@@ -138,7 +138,7 @@ static int tell_time(struct time *time, long fractions) {
 
 int nanosleep(const struct time *duration, struct time *left) { read_time(duration); return 0; }
 int clock_gettime(int clock, struct time *time) { return tell_time(time, 1000000000); }
-int gettimeofday(struct time *time, void *zone) { return tell_time(time, 1000000); }
+int gettimeofday(struct time *time, void *zone) { if (zone) __sleepify_refuse("asking for the time zone"); return tell_time(time, 1000000); }
 int timespec_get(struct time *time, int base) { tell_time(time, 1000000000); return base; }
 
 long time(long *copy) {

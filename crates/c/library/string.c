@@ -23,6 +23,7 @@ size_t strlen(const char *string) {
 }
 
 size_t strnlen(const char *string, size_t most) {
+  if (most == 0) return 0;
   size_t length = 0;
   if (__sleepify_is_opaque(string)) length = unknown_length(string);
   else while (length < most && string[length]) length++;

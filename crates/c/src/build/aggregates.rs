@@ -123,6 +123,17 @@ impl<'a> Builder<'a> {
         self.each_scalar(std::slice::from_ref(address), &|builder, one| builder.fill_scalar(&one[0], &byte))
     }
 
+    /// The accesses to the members of `count` structs do not show that their padding is in bounds too.
+    fn claim_extent(&mut self, pointer: &Expr, ty: &Type, count: &Expr) -> Result<()> {
+        if self.program.checks.memory && !ty.is_scalar() {
+            self.emit_memory(Memory::Extent {
+                pointer: pointer.clone(),
+                bytes: count.clone() * Expr::int(ty.size()?),
+            });
+        }
+        Ok(())
+    }
+
     /// Notes the padding of the `ty` at `pointer`. That of an array's first element stands for all.
     fn skip_padding(&mut self, pointer: &Expr, ty: &Type) -> Result<()> {
         let record = match ty {
@@ -164,6 +175,8 @@ impl<'a> Builder<'a> {
     ) -> Result<()> {
         let ty = element_type(&[to.target(), from.target()], &bytes);
         let count = self.count(&ty, bytes)?;
+        self.claim_extent(&to.expr, &ty, &count)?;
+        self.claim_extent(&from.expr, &ty, &count)?;
         self.skip_padding(&to.expr, &ty)?;
         if !ty.is_byte() {
             self.emit_memory(Memory::View(to.expr.clone(), ty.clone()));
@@ -176,6 +189,7 @@ impl<'a> Builder<'a> {
         let byte = byte.wrapped(Integer::unsigned(8));
         let ty = element_type(&[to.target()], &bytes);
         let count = self.count(&ty, bytes)?;
+        self.claim_extent(&to.expr, &ty, &count)?;
         self.skip_padding(&to.expr, &ty)?;
         let fill = |builder: &mut Self, one: &[Address]| builder.fill_scalar(&one[0], &byte);
         self.each_element(std::slice::from_ref(&to.expr), &ty, count, false, &fill)

@@ -220,6 +220,7 @@ impl<'a> Builder<'a> {
     }
 
     fn bind(&mut self, function: &'a Node, arguments: Vec<Value>) -> Result<()> {
+        self.refuse_unseen_tags(function)?;
         let mut arguments = arguments.into_iter();
         for parameter in parameters(function) {
             let ty = declare(parameter, self.types());

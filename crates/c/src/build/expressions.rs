@@ -2,6 +2,7 @@
 
 use super::arithmetic::promoted;
 use super::builder::Builder;
+use super::facts::Facts;
 use super::places::first_element;
 use super::value::{Place, Value};
 use crate::ir::{BlockId, Exit, Expr, Instruction, Role};
@@ -178,8 +179,10 @@ impl<'a> Builder<'a> {
             }
             "=" => {
                 let place = self.place(left)?;
-                let value = self.value_to_store(right)?;
-                self.about(left, |builder| builder.store(&place, value))
+                let value = self.value(right);
+                let stored = self.about(left, |builder| builder.store(&place, value.clone()))?;
+                // The copy of a struct stays as it is, whatever happens to the place.
+                Ok(if matches!(value.ty, Type::Record(_)) { value } else { stored })
             }
             "&&" | "||" => {
                 let test = self.condition(left);
@@ -196,6 +199,14 @@ impl<'a> Builder<'a> {
                 self.operate(opcode, operands, &self.type_of(node)?, counts_bytes)
             }
         }
+    }
+
+    /// An assignment whose value is not used.
+    pub(super) fn assignment(&mut self, node: &'a Node) -> Result<()> {
+        let target = node.child(0)?;
+        let place = self.place(target)?;
+        let value = self.value_to_store(node.child(1)?)?;
+        self.about(target, |builder| builder.store(&place, value)).map(drop)
     }
 
     /// The right operand runs first, so that an atomic update is one step and a call in it cannot fall in between.
@@ -306,6 +317,12 @@ impl<'a> Builder<'a> {
             }
             (None, None) => self.type_of(node.child(0)?)?,
         };
+        let is_inferred =
+            node.arg_type.as_ref().is_some_and(|spelling| spelling.qual_type.contains("typeof"));
+        let is_local = !ty.is_scalar() && operand.is_some_and(|operand| !Facts::of(operand).types.is_empty());
+        if is_local || (is_inferred && node.name != "sizeof") {
+            return Err(Refusal::unsupported(format!("this use of `{}`", node.name)));
+        }
         let size = match (node.name.as_str(), &ty, variable) {
             ("sizeof", Type::Array(_, Length::Variable(_)), Some(Place::Memory(array))) => {
                 self.size_of(array.pointer)

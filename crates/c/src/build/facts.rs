@@ -12,7 +12,9 @@ pub(super) struct Facts<'a> {
     pub(super) assigned: FxHashSet<&'a str>,
     /// The names of the functions that it mentions.
     pub(super) functions: FxHashSet<&'a str>,
-    /// Whether it assigns anything, or calls.
+    /// The names of the typedefs that it declares, and of the structs, unions and enums that it defines.
+    pub(super) types: Vec<&'a str>,
+    /// Whether it assigns anything, calls, or makes an object.
     pub(super) has_effects: bool,
     pub(super) has_labels: bool,
     pub(super) has_cases: bool,
@@ -36,11 +38,14 @@ impl<'a> Facts<'a> {
                         .addressed
                         .extend(node.inner.iter().filter_map(Node::named).map(|named| named.id.as_str()));
                 }
+                ("TypedefDecl" | "EnumDecl", _) => facts.types.push(&node.name),
+                ("RecordDecl", _) if node.complete_definition => facts.types.push(&node.name),
                 ("LabelStmt", _) => facts.has_labels = true,
                 ("CaseStmt" | "DefaultStmt", _) => facts.has_cases = true,
                 _ => {}
             }
-            facts.has_effects |= ["CallExpr", "AtomicExpr", "VAArgExpr"].contains(&node.kind.as_str());
+            facts.has_effects |=
+                ["CallExpr", "AtomicExpr", "VAArgExpr", "CompoundLiteralExpr"].contains(&node.kind.as_str());
             let function = node.referenced_decl.as_ref().filter(|named| named.kind == "FunctionDecl");
             facts.functions.extend(function.map(|named| named.name.as_str()));
         });

@@ -129,8 +129,12 @@ impl Builder<'_> {
                 Type::Integer(Integer::unsigned(directive.bits(self.program.model.word_bits())))
             }
             'c' if directive.details.is_empty() => Type::CHAR,
-            'a' | 'e' | 'f' | 'g' | 'E' | 'G' if let Some(ty @ Type::Float(_)) = target.target() => {
-                ty.clone()
+            'a' | 'e' | 'f' | 'g' | 'E' | 'G' => {
+                self.types().type_named(match directive.details.chars().next_back() {
+                    Some('L') => "long double",
+                    Some('l') => "double",
+                    _ => "float",
+                })
             }
             's' | '[' if !directive.details.contains('l') => {
                 let most = width.map_or(Integer::INT.max(), i128::from) + 1;

@@ -1,5 +1,7 @@
 //! Initialisers. Clang has put each list in the order of the members, with a placeholder for what is left out.
 
+use rustc_hash::FxHashSet;
+
 use super::builder::Builder;
 use super::facts::Facts;
 use super::places::{first_element, member};
@@ -27,8 +29,23 @@ fn is_complete(node: &Node) -> bool {
         && (!is_list || !has_gaps && node.inner.iter().all(is_complete))
 }
 
+/// GNU's `[0 ... 2] = f()` has one node in several places, which is evaluated only once.
+pub(super) fn refuse_shared_effects(list: &Node) -> Result<()> {
+    let mut seen = FxHashSet::default();
+    let mut is_shared = false;
+    list.walk(&mut |node| {
+        is_shared |= node.region.is_some() && !seen.insert(&node.id) && Facts::of(node).has_effects
+    });
+    if is_shared && list.bare().is("InitListExpr") {
+        Err(Refusal::unsupported("an initialiser with effects for a range of elements"))
+    } else {
+        Ok(())
+    }
+}
+
 impl<'a> Builder<'a> {
     pub(super) fn initialize_local(&mut self, place: &Place, node: &'a Node) -> Result<()> {
+        refuse_shared_effects(node)?;
         let is_zeroed = !is_complete(node);
         if is_zeroed {
             self.reset(place, true, None);
@@ -59,10 +76,6 @@ impl<'a> Builder<'a> {
             (Type::Array(_, Length::Fixed(_)), "InitListExpr") => {
                 if node.array_filler.first().is_some_and(|filler| !is_left_out(filler)) {
                     return Err(Refusal::malformed(&node.kind));
-                }
-                let is_run_once = |pair: &[Node]| pair[0].id == pair[1].id && Facts::of(&pair[0]).has_effects;
-                if elements(node).windows(2).any(is_run_once) {
-                    return Err(Refusal::unsupported("an initialiser with effects for a range of elements"));
                 }
                 let (first, ty) = first_element(address)?;
                 for (index, element) in (0_i64..).zip(elements(node)) {

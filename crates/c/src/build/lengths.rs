@@ -22,9 +22,16 @@ fn may_have_effects(text: &str) -> bool {
     ["++", "--", "=", "("].iter().any(|sign| text.contains(sign))
 }
 
-/// A length that is not evaluated here must not do anything.
+/// A length that is not evaluated here must not do anything, nor overflow.
 pub(super) fn refuse_effects(ty: &Type) -> Result<()> {
-    if ty.variable_lengths().any(may_have_effects) { Err(too_complex()) } else { Ok(()) }
+    if ty
+        .variable_lengths()
+        .any(|length| length.contains(['+', '-', '*', '/', '%', '<']) || may_have_effects(length))
+    {
+        Err(too_complex())
+    } else {
+        Ok(())
+    }
 }
 
 /// The usual arithmetic conversions.
@@ -46,6 +53,25 @@ impl Builder<'_> {
             Err(Refusal::unsupported("a type that is defined inside an expression"))
         } else {
             Ok(())
+        }
+    }
+
+    /// The same for all of the running `function`, where its text gives a new meaning to a tag that is visible outside.
+    pub(super) fn refuse_unseen_tags(&self, function: &Node) -> Result<()> {
+        let text = self.spelling(function).replace(char::is_whitespace, " ");
+        let mut unseen = Vec::new();
+        for part in tokens(&text).windows(3) {
+            if let [Token::Word("struct" | "union" | "enum"), Token::Word(name), Token::Sign('{')] = part {
+                unseen.extend(self.types().has_tag(name).then_some(*name));
+            }
+        }
+        let is_declared = |name: &&str| {
+            let count = |names: &[&str]| names.iter().filter(|other| *other == name).count();
+            count(&self.frame.facts.types) >= count(&unseen)
+        };
+        match unseen.iter().find(|name| !is_declared(name)) {
+            Some(name) => Err(Refusal::unsupported(format!("a second definition of the tag `{name}`"))),
+            None => Ok(()),
         }
     }
 
@@ -121,10 +147,17 @@ impl Builder<'_> {
         let words = rest[..end]
             .iter()
             .filter_map(|token| if let Token::Word(word) = token { Some(*word) } else { None });
-        let ty = self.types().type_named(&words.collect::<Vec<_>>().join(" "));
+        let words: Vec<&str> = words.collect();
+        let is_a_variable = self
+            .frame
+            .braces
+            .iter()
+            .flat_map(|braces| &braces.names)
+            .any(|local| words.contains(&local.name.as_str()));
+        let ty = self.types().type_named(&words.join(" "));
         let after = rest[end..].strip_prefix(&[Token::Sign(')')])?;
         let is_before_an_operand = matches!(after.first(), Some(Token::Word(_) | Token::Sign('(')));
-        (ty.integer().is_some() && is_before_an_operand).then_some((ty, after))
+        (ty.integer().is_some() && is_before_an_operand && !is_a_variable).then_some((ty, after))
     }
 
     fn visible(&mut self, name: &str) -> Result<Place> {

@@ -77,6 +77,7 @@ impl<'a> Builder<'a> {
                 }
                 self.exit(Exit::Goto(self.frame.epilogue));
             }
+            "BinaryOperator" if node.opcode == "=" => self.assignment(node)?,
             "GCCAsmStmt" if self.is_idle_assembly(node) => {}
             "GCCAsmStmt" | "MSAsmStmt" => return Err(Refusal::unsupported("inline assembly")),
             "IndirectGotoStmt" => return Err(Refusal::unsupported("a computed `goto`")),

@@ -4,6 +4,7 @@ use std::rc::Rc;
 
 use super::builder::Builder;
 use super::frame::Frame;
+use super::initializers::refuse_shared_effects;
 use super::lengths::refuse_effects;
 use super::link::Definition;
 use super::value::{Address, Place};
@@ -97,6 +98,7 @@ impl<'a> Builder<'a> {
         initializer: Option<&'a Node>,
     ) -> Result<Vec<Statement>> {
         let Some(initializer) = initializer else { return Ok(Vec::new()) };
+        refuse_shared_effects(initializer)?;
         let outer = self.block;
         let first = self.fresh_block();
         self.resume(first);
@@ -190,6 +192,13 @@ impl<'a> Builder<'a> {
         let ty = declare(node, self.types());
         if node.is("TypedefDecl") && self.types().type_named(&node.name).variable_lengths().next().is_some() {
             return Err(Refusal::unsupported("a typedef of a variable-length array"));
+        }
+        if (node.is("FunctionDecl") || node.storage_class == "extern") && node.mangled_name != node.name {
+            // A jump past the declaration does not undo it.
+            self.fatal = Some(
+                Refusal::unsupported("a label in `asm` on a declaration inside a function")
+                    .or_at(node.region.as_ref()),
+            );
         }
         if !node.is("VarDecl") || node.storage_class == "extern" {
             return Ok(());

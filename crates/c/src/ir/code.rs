@@ -115,6 +115,11 @@ pub(crate) enum Memory {
     },
     /// Has no effect, but suggests the type of an allocation.
     View(Expr, Type),
+    /// Claims that so many bytes are inside the object, if `memory` is checked.
+    Extent {
+        pointer: Expr,
+        bytes: Expr,
+    },
     /// These bytes are taken to hold nothing, and are left as they are.
     Padding {
         pointer: Expr,
@@ -195,7 +200,9 @@ pub(crate) enum Instruction {
 impl Memory {
     fn operands_mut(&mut self) -> Vec<&mut Expr> {
         match self {
-            Self::Store { pointer, value, .. } => vec![pointer, value],
+            Self::Store { pointer, value, .. } | Self::Extent { pointer, bytes: value } => {
+                vec![pointer, value]
+            }
             Self::Touch(Touch { pointer, bytes, .. }) => std::iter::once(pointer).chain(bytes).collect(),
             Self::Load { pointer: operand, .. }
             | Self::Rewrite { pointer: operand, .. }
@@ -215,7 +222,9 @@ impl Memory {
 
     fn operands(&self) -> Vec<&Expr> {
         match self {
-            Self::Store { pointer, value, .. } => vec![pointer, value],
+            Self::Store { pointer, value, .. } | Self::Extent { pointer, bytes: value } => {
+                vec![pointer, value]
+            }
             Self::Touch(Touch { pointer, bytes, .. }) => std::iter::once(pointer).chain(bytes).collect(),
             Self::Load { pointer: operand, .. }
             | Self::Rewrite { pointer: operand, .. }

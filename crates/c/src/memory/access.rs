@@ -298,6 +298,18 @@ impl Lowering<'_> {
         });
     }
 
+    /// Claims that the `bytes` from `pointer` on are in its object.
+    pub(super) fn extent(&mut self, pointer: &Expr, bytes: &Expr) {
+        let pointer = self.pointer(pointer);
+        let bytes = self.number(bytes);
+        for (&region, is_there) in
+            pointer.regions.iter().filter(|(region, _)| !self.is_foreign(**region)).collect::<Vec<_>>()
+        {
+            let is_inside = self.is_inside(region, &pointer.pair, bytes.clone());
+            self.claim((!is_there.clone()).or(bytes.clone().equals(Expr::Int(0))).or(is_inside), BOUNDS);
+        }
+    }
+
     /// Rules out that the object at `pointer` has a leaf in use in the next `bytes`.
     pub(super) fn padding(&mut self, pointer: &Expr, bytes: i64) {
         let pointer = self.pointer(pointer);
@@ -338,21 +350,20 @@ impl Lowering<'_> {
     pub(super) fn touch_whole(&mut self, region: RegionId, object: &Expr, is_write: bool) {
         let leaves: Vec<Cells> =
             self.cells_of(region).into_iter().filter(|cells| !cells.leaf.is_internal).collect();
-        if leaves.is_empty() && is_write {
-            let var = self.extra(Extra::Unused(region));
-            self.emit(Instruction::Write {
-                var,
-                indices: self.instance(region, object),
-                value: Written::Unchanged,
-            });
+        let mut places = Vec::new();
+        if leaves.is_empty() {
+            places.push((self.extra(Extra::Unused(region)), self.instance(region, object)));
         }
         for cells in leaves {
             let mut indices = self.instance(region, object);
             indices.extend(cells.leaf.unit().map(|_| self.any(Interval::ANY, Unknown::Input)));
+            places.push((cells.main, indices));
+        }
+        for (var, indices) in places {
             if is_write {
-                self.emit(Instruction::Write { var: cells.main, indices, value: Written::Unchanged });
+                self.emit(Instruction::Write { var, indices, value: Written::Unchanged });
             } else {
-                self.read(cells.main, indices);
+                self.read(var, indices);
             }
         }
     }
@@ -385,8 +396,7 @@ impl Lowering<'_> {
     }
 
     pub(super) fn end_life(&mut self, region: RegionId, object: &Expr) {
-        let is_heap = matches!(self.regions[region].storage, Storage::Heap { .. });
-        if is_heap || (self.program.checks.memory && self.regions[region].may_dangle) {
+        if self.regions[region].may_dangle {
             let flags = self.extra(Extra::Dead(region));
             self.write(flags, self.instance(region, object), Expr::TRUE);
         }

@@ -33,7 +33,7 @@ pub(super) enum Extra {
     /// For each object, whether it is freed or its call has returned.
     Dead(RegionId),
     Size(RegionId),
-    /// Stands for the bytes of objects that nothing but `free` accesses.
+    /// Stands for the bytes of objects that are only accessed as a whole.
     Unused(RegionId),
     /// The next number for an object of this family.
     Counter(ObjectId),

@@ -173,6 +173,9 @@ impl Rewriting<'_> {
                     if let number @ Expr::Var(_) = self.new_instance(object) {
                         let own = self.lowering.extra(Extra::Instance(object));
                         self.lowering.emit(Instruction::Assign(own, number));
+                    } else if !self.is_once_in_a_thread {
+                        let flag = self.lowering.extra(Extra::Dead(self.lowering.regions.of(object)));
+                        self.lowering.write(flag, Vec::new(), Expr::FALSE);
                     }
                 }
             }
@@ -184,6 +187,7 @@ impl Rewriting<'_> {
             }
             Memory::Reset { object, is_zeroed, bytes } => self.reset(object, is_zeroed, bytes),
             Memory::View(..) => {}
+            Memory::Extent { pointer, bytes } => lowering.extent(&pointer, &bytes),
             Memory::Padding { pointer, bytes } => lowering.padding(&pointer, bytes),
             Memory::Size { target, pointer } => {
                 let pointer = lowering.pointer(&pointer);

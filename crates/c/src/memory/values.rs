@@ -8,7 +8,7 @@ use super::lowering::{Extra, Lowering};
 use super::pointees::{Pointees, Progression};
 use super::slots::Pair;
 use crate::ir::linear::{compared, divided};
-use crate::ir::{Expr, Interval, Motion, Op, Storage, Unknown};
+use crate::ir::{Expr, Interval, Motion, Op, ProcedureId, Storage, Unknown};
 use crate::syntax::Integer;
 
 const ADDRESSES: &str = "the address of an object, as a number";
@@ -113,8 +113,18 @@ impl Lowering<'_> {
             return within;
         }
         let is_order = !matches!(op, Op::Equal | Op::Unequal);
-        let mut across =
-            if is_order { self.order(op, &left, &right) } else { self.reuse(op, [&left, &right], values) };
+        // A local has one number in all threads, though they need not agree on where it lies.
+        let is_local = values
+            .iter()
+            .flat_map(|value| self.regions.reached_by(value))
+            .any(|region| self.regions[region].owner.is_some_and(|owner| owner != ProcedureId::MAIN));
+        let mut across = if is_order && is_local {
+            self.inexact(Interval::TRUTH, ADDRESSES).truth()
+        } else if is_order {
+            self.order(op, &left, &right)
+        } else {
+            self.reuse(op, [&left, &right], values)
+        };
         for (pair, value) in [&left, &right].into_iter().zip(values) {
             if value.is_lost
                 || (is_order && value.numbers.is_some_and(|numbers| numbers != Progression::ZERO))
@@ -130,17 +140,15 @@ impl Lowering<'_> {
         }
     }
 
-    /// `==` or `!=` on pointers to two different objects. One that is freed may have left its address to the other.
+    /// `==` or `!=` on pointers to two different objects. One that is gone may have left its address to the other.
     fn reuse(&mut self, op: Op, pairs: [&Pair; 2], values: &[Pointees; 2]) -> Expr {
-        let on_the_heap = values.each_ref().map(|value| {
+        let mortal = values.each_ref().map(|value| {
             let reached = self.regions.reached_by(value).into_iter();
-            reached
-                .filter(|region| matches!(self.regions[*region].storage, Storage::Heap { .. }))
-                .collect::<Vec<_>>()
+            reached.filter(|region| self.regions[*region].may_dangle).collect::<Vec<_>>()
         });
         let mut is_reused = Expr::FALSE;
-        if on_the_heap.iter().all(|regions| !regions.is_empty()) {
-            for (pair, regions) in pairs.into_iter().zip(&on_the_heap) {
+        if mortal.iter().all(|regions| !regions.is_empty()) {
+            for (pair, regions) in pairs.into_iter().zip(&mortal) {
                 for &region in regions {
                     let flags = self.extra(Extra::Dead(region));
                     let is_there = self

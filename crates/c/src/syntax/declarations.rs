@@ -123,6 +123,12 @@ fn layout(node: &Node, scope: &Scope) -> Result<Layout> {
         if field.is_bitfield && width.is_none() {
             return Err(Refusal::malformed(&field.kind));
         }
+        // What `typeof` stands for has lost the alignment of a typedef.
+        if field.ty.as_ref().is_some_and(|spelling| spelling.qual_type.contains("typeof"))
+            && ty.pointee().is_none()
+        {
+            return Err(Refusal::unsupported("a member that is declared with `typeof`"));
+        }
         members.push(Member {
             id: field.id.clone(),
             name: field.name.clone(),

@@ -70,6 +70,10 @@ impl Scope {
         })
     }
 
+    pub(crate) fn has_tag(&self, name: &str) -> bool {
+        self.tagged(name).is_some()
+    }
+
     pub(crate) fn enumerator(&self, id: &str) -> Option<i128> {
         self.chain().find_map(|scope| scope.own.borrow().enumerators.get(id).copied())
     }
@@ -83,6 +87,13 @@ impl Scope {
 
     pub(crate) fn type_of(&self, spelling: &Spelling) -> Type {
         let ty = spelling::read(&spelling.qual_type, self);
+        // This is right also where the name is one that is no longer visible.
+        if let Some(desugared) =
+            spelling.desugared_qual_type.as_ref().filter(|_| !matches!(ty, Type::Unknown(_)))
+            && let basic @ (Type::Bool | Type::Integer(_) | Type::Float(_)) = spelling::read(desugared, self)
+        {
+            return basic;
+        }
         let is_inferred = matches!(ty, Type::Unknown(_)) && spelling.qual_type.contains("typeof");
         let inferred = spelling
             .desugared_qual_type

@@ -45,7 +45,7 @@ pub(crate) fn tokens(mut text: &str) -> Vec<Token<'_>> {
             text = rest;
         } else {
             tokens.extend((first != ' ').then_some(Token::Sign(first)));
-            text = &text[1..];
+            text = &text[first.len_utf8()..];
         }
     }
     tokens
@@ -134,9 +134,9 @@ impl<'a> Reader<'a> {
                 let inside = self.within(inside).whole()?;
                 if inside.is_scalar() { Type::Atomic(Rc::new(inside)) } else { unknown("_Atomic(struct)") }
             }
-            Token::Word("typeof" | "typeof_unqual") => {
+            Token::Word(name @ ("typeof" | "typeof_unqual" | "_BitInt" | "_ExtInt")) => {
                 self.group('(', ')')?;
-                unknown("typeof")
+                unknown(name)
             }
             Token::Word(name) => self.names.typedef(name).unwrap_or_else(|| unknown(name)),
             Token::Unnamed(_) | Token::Sign(_) => return None,
