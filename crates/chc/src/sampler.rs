@@ -48,6 +48,11 @@ impl Sampler {
         Self { program, sleep_flags, exploration: Mutex::default(), turnstile: Mutex::default() }
     }
 
+    /// One that has not explored anything yet.
+    pub(crate) fn afresh(&self) -> Self {
+        Self::new(self.program.clone(), self.sleep_flags.clone())
+    }
+
     fn lock(&self) -> MutexGuard<'_, Exploration> {
         let _waiting = self.turnstile.lock();
         self.exploration.lock().unwrap_or_else(PoisonError::into_inner)

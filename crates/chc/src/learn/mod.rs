@@ -45,7 +45,17 @@ const LIMITS: [Limits; 3] =
 const MAX_LEMMAS: usize = 400;
 
 /// Searches for lemmas that make the assertions and invariants of `program` inductive.
+///
+/// Its course depends on the samples. So it starts with an exploration of its own, which is the same in each run. If that
+/// comes to nothing, it gets a second chance with all that the bug search has seen by then.
 pub(crate) fn search(program: &Program, brief: &Brief, context: &Context) -> Result<Found> {
+    match search_once(program, brief, &Context { sampler: &context.sampler.afresh(), ..*context })? {
+        Found::Nothing(_) => search_once(program, brief, context),
+        found => Ok(found),
+    }
+}
+
+fn search_once(program: &Program, brief: &Brief, context: &Context) -> Result<Found> {
     let (kinds, mut effort, mut patience, mut level) = (Kinds::new(program), FIRST_EFFORT, FIRST_PATIENCE, 0);
     let Some(mut evidence) = context.samples(effort)?.map(Evidence::new) else {
         return Ok(Found::Unfit("the program cannot be run on machine integers".to_owned()));
