@@ -9,7 +9,7 @@ use crate::{Maps, State, Word};
 
 /// Closures walk a term as a tree, so larger ones are left to the solver.
 const MAX_TERM_SIZE: usize = 20_000;
-/// A program that stores a larger constant is about overflow, which would end its runs here.
+/// A program that stores a larger constant, or tests for one, is about overflow, which would end its runs here.
 const MAX_CONSTANT: u64 = 1 << 62;
 /// A quantifier ranges over these, and over what the state holds.
 const USUAL_VALUES: [Word; 9] = [0, 1, 2, 3, 4, -1, -2, 1000, -1000];
@@ -231,6 +231,7 @@ impl Compiler<'_> {
                 let (test, then, otherwise) = (self.term(args[0])?, self.term(args[1])?, self.term(args[2])?);
                 Box::new(move |env| if test(env) != 0 { then(env) } else { otherwise(env) })
             }
+            Op::Eq if args[1].as_int().is_some() && self.term(args[1]).is_none() => return None,
             Op::Eq => self.binary(args, |a, b| Some(Word::from(a == b)))?,
             Op::Le => self.binary(args, |a, b| Some(Word::from(a <= b)))?,
             Op::Add => self.sum(&Linear::of(term))?,
