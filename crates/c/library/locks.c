@@ -3,6 +3,11 @@
  * A `struct model_of_T` takes the place of the members of the type `T`. It starts as zeros, also where the program's own
  * data would be uninitialised, and its accesses never race. */
 
+/* Takes a lock if `is_free`, in one step, and tells whether it has. Each outcome has a step of its own, so that taking
+ * has the shape that a lock is known by. */
+#define TRY(is_free, ...) \
+  (__sleepify_either() ? ({ ATOMIC(__sleepify_assume(is_free); __VA_ARGS__); 1; }) : ({ ATOMIC(__sleepify_assume(!(is_free))); 0; }))
+
 enum { NORMAL, RECURSIVE, ERRORCHECK };
 struct model_of_pthread_mutexattr_t { int kind; };
 typedef struct model_of_pthread_mutex_t { _Bool held; int kind; int depth; pthread_t owner; } mutex;
@@ -46,12 +51,7 @@ int pthread_mutex_lock(mutex *m) {
 
 int pthread_mutex_trylock(mutex *m) {
   if (is_mine(m)) return lock_again(m, EBUSY);
-  if (__sleepify_either()) {
-    ATOMIC(__sleepify_assume(m->held));
-    return EBUSY;
-  }
-  ATOMIC(__sleepify_assume(!m->held); m->held = 1; note_the_owner(m));
-  return 0;
+  return TRY(!m->held, m->held = 1; note_the_owner(m)) ? 0 : EBUSY;
 }
 
 int pthread_mutex_timedlock(mutex *m, const struct time *deadline) {
@@ -127,27 +127,18 @@ int pthread_cond_timedwait(condition *c, mutex *m, const struct time *deadline) 
 }
 
 /* A reader gets in whenever no writer holds the lock, as in glibc. */
-typedef struct model_of_pthread_rwlock_t { _Bool written; int readers; } rwlock;
+typedef struct model_of_pthread_rwlock_t { int readers; } rwlock;
+enum { WRITTEN = -1 };
 
-int pthread_rwlock_init(rwlock *l, const void *attributes) { ATOMIC(l->written = 0; l->readers = 0); return 0; }
-int pthread_rwlock_destroy(rwlock *l) { ATOMIC(_Bool written = l->written); return 0; }
+int pthread_rwlock_init(rwlock *l, const void *attributes) { ATOMIC(l->readers = 0); return 0; }
+int pthread_rwlock_destroy(rwlock *l) { ATOMIC(int readers = l->readers); return 0; }
 IDLE(pthread_rwlockattr_init) IDLE(pthread_rwlockattr_destroy)
 
-int pthread_rwlock_rdlock(rwlock *l) { ATOMIC(__sleepify_wait(!l->written); l->readers++); return 0; }
-int pthread_rwlock_wrlock(rwlock *l) { ATOMIC(__sleepify_wait(!l->written & (l->readers == 0)); l->written = 1); return 0; }
-int pthread_rwlock_unlock(rwlock *l) { ATOMIC(if (l->written) l->written = 0; else l->readers--); return 0; }
-
-int pthread_rwlock_tryrdlock(rwlock *l) {
-  _Bool is_free;
-  ATOMIC(is_free = !l->written; if (is_free) l->readers++);
-  return is_free ? 0 : EBUSY;
-}
-
-int pthread_rwlock_trywrlock(rwlock *l) {
-  _Bool is_free;
-  ATOMIC(is_free = !l->written & (l->readers == 0); if (is_free) l->written = 1);
-  return is_free ? 0 : EBUSY;
-}
+int pthread_rwlock_rdlock(rwlock *l) { ATOMIC(__sleepify_wait(l->readers >= 0); l->readers++); return 0; }
+int pthread_rwlock_wrlock(rwlock *l) { ATOMIC(__sleepify_wait(l->readers == 0); l->readers = WRITTEN); return 0; }
+int pthread_rwlock_unlock(rwlock *l) { ATOMIC(l->readers = l->readers > 0 ? l->readers - 1 : 0); return 0; }
+int pthread_rwlock_tryrdlock(rwlock *l) { return TRY(l->readers >= 0, l->readers++) ? 0 : EBUSY; }
+int pthread_rwlock_trywrlock(rwlock *l) { return TRY(l->readers == 0, l->readers = WRITTEN) ? 0 : EBUSY; }
 
 int pthread_rwlock_timedrdlock(rwlock *l, const struct time *deadline) { read_time(deadline); return pthread_rwlock_tryrdlock(l) ? ETIMEDOUT : 0; }
 int pthread_rwlock_timedwrlock(rwlock *l, const struct time *deadline) { read_time(deadline); return pthread_rwlock_trywrlock(l) ? ETIMEDOUT : 0; }
@@ -157,12 +148,7 @@ int pthread_spin_init(int *l, int is_shared) { ATOMIC(*l = 0); return 0; }
 int pthread_spin_lock(int *l) { ATOMIC(__sleepify_wait(*l == 0); *l = 1); return 0; }
 int pthread_spin_unlock(int *l) { ATOMIC(*l = 0); return 0; }
 IDLE(pthread_spin_destroy)
-
-int pthread_spin_trylock(int *l) {
-  _Bool is_free;
-  ATOMIC(is_free = *l == 0; if (is_free) *l = 1);
-  return is_free ? 0 : EBUSY;
-}
+int pthread_spin_trylock(int *l) { return TRY(*l == 0, *l = 1) ? 0 : EBUSY; }
 
 typedef struct model_of_sem_t { int value; } semaphore;
 
@@ -179,9 +165,7 @@ int sem_getvalue(semaphore *s, int *result) {
 }
 
 static int try_to_take(semaphore *s, int error) {
-  _Bool is_there;
-  ATOMIC(is_there = s->value > 0; if (is_there) s->value--);
-  if (is_there) return 0;
+  if (TRY(s->value > 0, s->value--)) return 0;
   errno = error;
   return -1;
 }

@@ -2,7 +2,7 @@
 
 use super::builder::Builder;
 use super::value::{Place, Value};
-use crate::ir::{Expr, Unknown};
+use crate::ir::{Exit, Expr, Instruction, Manner};
 use crate::source::{Refusal, Result};
 use crate::syntax::{Integer, Node, Type};
 
@@ -138,12 +138,44 @@ impl<'a> Builder<'a> {
         }
     }
 
+    /// Runs either `outcome(true)` or `outcome(false)`, each as an atomic step of its own, so that one which takes a lock has
+    /// the shape that a lock is known by. Returns what that gives, which is a `ty`, and which it was.
+    fn in_two_steps(
+        &mut self,
+        ty: &Type,
+        outcome: impl Fn(&mut Self, bool) -> Result<Value>,
+    ) -> Result<(Value, Expr)> {
+        let result = self.temporary(ty);
+        let is_first = self.temporary(&Type::Bool);
+        let [first, second, after] = [(); 3].map(|()| self.fresh_block());
+        self.exit(Exit::Either([first, second]));
+        for (block, which) in [(first, true), (second, false)] {
+            self.block = block;
+            let value = self.atomically(|builder| outcome(builder, which))?;
+            self.emit(Instruction::Assign(result, value.expr));
+            self.emit(Instruction::Assign(is_first, Expr::int(which)));
+            self.flow_into(after);
+        }
+        Ok((Value::new(Expr::Var(result), ty.clone()), Expr::Var(is_first).truth()))
+    }
+
     fn exchange(&mut self, cell: &Place, value: Value) -> Result<Value> {
-        self.atomically(|builder| {
+        let swap = |builder: &mut Self, finds_zero: Option<bool>| {
             let old = builder.load(cell)?;
-            builder.store(cell, value)?;
+            if let Some(finds_zero) = finds_zero {
+                let is_set = old.expr.clone().truth();
+                builder.emit(Instruction::Assume(if finds_zero { !is_set } else { is_set }, Manner::Plain));
+            }
+            builder.store(cell, value.clone())?;
             Ok(old)
-        })
+        };
+        let may_take_a_lock = value.expr.constant().is_some_and(|new| new != 0) && !cell.ty().is_float();
+        if may_take_a_lock {
+            return Ok(self
+                .in_two_steps(cell.ty(), |builder, finds_zero| swap(builder, Some(finds_zero)))?
+                .0);
+        }
+        self.atomically(|builder| swap(builder, None))
     }
 
     /// Returns the old value, and whether it was replaced.
@@ -155,13 +187,16 @@ impl<'a> Builder<'a> {
         is_weak: Expr,
     ) -> Result<(Value, Expr)> {
         let wanted = self.convert(wanted, cell.ty())?;
-        self.atomically(|builder| {
+        self.in_two_steps(cell.ty(), |builder, swaps| {
             let old = builder.load(cell)?;
-            let is_wanted = builder.operate("==", [old.clone(), wanted], &Type::INT, false)?.expr;
-            let is_unlucky = is_weak.and(builder.any(&Type::Bool, Unknown::Input).expr.truth());
-            let has_swapped = builder.saved(is_wanted.and(!is_unlucky), &Type::Bool).truth();
-            builder.when(has_swapped.clone(), |builder| builder.store(cell, desired).map(drop));
-            Ok((old, has_swapped))
+            let is_wanted =
+                builder.operate("==", [old.clone(), wanted.clone()], &Type::INT, false)?.expr.truth();
+            let condition = if swaps { is_wanted } else { is_weak.clone().or(!is_wanted) };
+            builder.emit(Instruction::Assume(condition, Manner::Plain));
+            if swaps {
+                builder.store(cell, desired.clone())?;
+            }
+            Ok(old)
         })
     }
 

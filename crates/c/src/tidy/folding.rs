@@ -10,14 +10,16 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::facts::Facts;
 use super::liveness::Liveness;
 use crate::ir::{
-    Block, BlockId, Exit, Expr, Instruction, Interval, Manner, ProcedureId, Program, Role, VarId, Variable,
-    Written, reverse_postorder,
+    Block, BlockId, Exit, Expr, Instruction, Interval, Manner, ProcedureId, Program, Role, Statement, VarId,
+    Variable, Written, reverse_postorder,
 };
 
 /// A larger expression is not put in the place of the temporary that holds it.
 const MAX_COPY_SIZE: usize = 7;
 /// Facts are restricted this often within a block, so that a long one takes linear time.
 const RESTRICTION_PERIOD: usize = 64;
+/// A longer block is not copied for the sake of its test.
+const MAX_COPIED_STATEMENTS: usize = 6;
 
 /// What holds for the whole program.
 #[derive(Default)]
@@ -178,6 +180,30 @@ impl Folding<'_> {
             .for_each(|(next, facts)| facts.restrict(&|var| self.liveness.at_start(*next).contains(&var)));
         edges
     }
+
+    /// If the `facts` along the edge to `to` settle its test, gives that edge a copy of it without the test. A thread
+    /// that has tried a lock then knows by its place whether it has it.
+    fn skip_a_test(&mut self, blocks: &mut Vec<Block>, from: BlockId, to: BlockId, facts: Facts) {
+        let Block { statements, exit, .. } = &blocks[to.0];
+        let is_local = |statement: &Statement| matches!(statement.instruction, Instruction::Assign(..));
+        let is_short = statements.len() <= MAX_COPIED_STATEMENTS && statements.iter().all(is_local);
+        let is_one_edge = blocks[from.0].exit.successors().iter().filter(|next| **next == to).count() == 1;
+        let leads_to_no_copy = exit.successors().iter().all(|next| self.liveness.knows(*next));
+        if !matches!(exit, Exit::Branch(..)) || !is_short || !is_one_edge || !leads_to_no_copy {
+            return;
+        }
+        let mut copy = blocks[to.0].clone();
+        if self.block(&mut copy, facts).len() == 1 {
+            let new = BlockId(blocks.len());
+            blocks.push(copy);
+            blocks[from.0]
+                .exit
+                .successors_mut()
+                .iter_mut()
+                .filter(|next| **next == to)
+                .for_each(|next| *next = new);
+        }
+    }
 }
 
 pub(super) fn fold(program: &mut Program, id: ProcedureId, knowledge: &Knowledge) -> Stores {
@@ -202,9 +228,12 @@ pub(super) fn fold(program: &mut Program, id: ProcedureId, knowledge: &Knowledge
         }
     }
     folding.stores = Stores::default();
-    for (block, facts) in blocks.iter_mut().zip(at_start) {
+    let mut edges = Vec::new();
+    for (from, (block, facts)) in blocks.iter_mut().zip(at_start).enumerate() {
         match facts {
-            Some(facts) => _ = folding.block(block, facts),
+            Some(facts) => {
+                edges.extend(folding.block(block, facts).into_iter().map(|edge| (BlockId(from), edge)))
+            }
             None => *block = Block::default(),
         }
         let is_idle = |instruction: &Instruction| {
@@ -214,6 +243,15 @@ pub(super) fn fold(program: &mut Program, id: ProcedureId, knowledge: &Knowledge
             )
         };
         block.statements.retain(|statement| !is_idle(&statement.instruction));
+    }
+    let mut is_loop_head = vec![false; blocks.len()];
+    for (from, (to, _)) in &edges {
+        is_loop_head[to.0] |= position[to.0] <= position[from.0];
+    }
+    for (from, (to, facts)) in
+        edges.into_iter().filter(|(_, (to, _))| !is_loop_head[to.0] && !knowledge.has_pointers)
+    {
+        folding.skip_a_test(&mut blocks, from, to, facts);
     }
     let stores = folding.stores;
     program[id].blocks = blocks;

@@ -48,6 +48,11 @@ impl Liveness {
         liveness
     }
 
+    /// Whether `block` was there when this was computed.
+    pub(super) fn knows(&self, block: BlockId) -> bool {
+        block.0 < self.at_start.len()
+    }
+
     pub(crate) fn at_start(&self, block: BlockId) -> &Live {
         &self.at_start[block.0]
     }
