@@ -44,6 +44,7 @@ Examples:
   sleepify verify in.bpl --check races,deadlocks
   sleepify verify pool.c --link queue.c -I include -D WORKERS=4
   sleepify verify --json --timeout 10 a.bpl b.bpl
+  sleepify verify a.c b.c --sarif findings.sarif
   sleepify verify in.bpl --certificate proof.bpl
   sleepify in.bpl | sleepify verify - --no-counters";
 
@@ -306,6 +307,9 @@ pub struct Verify {
     /// Print one JSON object for each file
     #[arg(long)]
     pub json: bool,
+    /// Write the findings for all files to OUT, in SARIF 2.1.0
+    #[arg(long, value_name = "OUT")]
+    pub sarif: Option<PathBuf>,
     /// Print the invariant of a safe program
     #[arg(long)]
     pub invariant: bool,

@@ -1,5 +1,6 @@
 //! Places in what is verified, as places in the user's files. For C, these are not the same.
 
+use std::cmp::Ordering;
 use std::fmt;
 use std::rc::Rc;
 
@@ -7,6 +8,7 @@ use serde_json::{Value, json};
 use sleepify_c::{Claim, Region, Texts, Translation};
 use sleepify_parser::{Source, Span};
 
+use crate::extent::Extent;
 use crate::quote::labelled_line;
 
 /// The C program that a Boogie text is the translation of.
@@ -17,17 +19,33 @@ pub struct Translated {
     pub main: String,
 }
 
-/// A line of one of the user's files.
-#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+/// A line of one of the user's files. Two are equal whatever parts of the line they mean.
+#[derive(Clone)]
 pub struct Line {
     /// Unless it is the file that was named first.
     pub file: Option<String>,
     pub number: usize,
+    /// The part that is meant, which starts on this line.
+    pub extent: Option<Extent>,
+}
+
+/// What a thread does at a place.
+pub struct Remark {
+    pub thread: String,
+    pub line: Line,
+    /// A sentence without its full stop.
+    pub text: String,
 }
 
 impl Line {
     /// For a row that stands for no line.
-    pub const NONE: Self = Self { file: None, number: 0 };
+    pub const NONE: Self = Self { file: None, number: 0, extent: None };
+
+    /// Where `span` of the first file is.
+    pub fn of(source: &Source, span: Span) -> Self {
+        let extent = Extent::of(source.text().as_bytes(), span.start..span.end);
+        Self { file: None, number: source.line(span), extent }
+    }
 
     /// `fields`, which is an object, with this line's.
     pub fn added_to(&self, mut fields: Value) -> Value {
@@ -38,6 +56,26 @@ impl Line {
         fields
     }
 }
+
+impl Ord for Line {
+    fn cmp(&self, other: &Self) -> Ordering {
+        (&self.file, self.number).cmp(&(&other.file, other.number))
+    }
+}
+
+impl PartialOrd for Line {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl PartialEq for Line {
+    fn eq(&self, other: &Self) -> bool {
+        self.cmp(other).is_eq()
+    }
+}
+
+impl Eq for Line {}
 
 impl fmt::Display for Line {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
@@ -62,8 +100,12 @@ pub fn located(texts: &Texts, region: &Region) -> Option<(String, Source, Span)>
 
 impl Translated {
     pub fn line(&self, region: &Region) -> Line {
-        let name = &self.texts.of(region).name;
-        Line { file: (*name != self.main).then(|| name.clone()), number: self.texts.line(region) }
+        let text = self.texts.of(region);
+        Line {
+            file: (text.name != self.main).then(|| text.name.clone()),
+            number: self.texts.line(region),
+            extent: Extent::of(&text.bytes, text.bounds(region)),
+        }
     }
 }
 
@@ -110,7 +152,7 @@ impl<'a> Citer<'a> {
     pub fn quote(&self, span: Span, region: Option<&Region>) -> (Line, String) {
         match self.c.zip(region) {
             Some((c, region)) => (c.line(region), c.texts.excerpt(region)),
-            None => (Line { file: None, number: self.source.line(span) }, self.source.excerpt(span)),
+            None => (Line::of(self.source, span), self.source.excerpt(span)),
         }
     }
 

@@ -133,9 +133,9 @@ impl Explanation {
         let names = SourceNames::new(&question.program, &question.outline);
         let wording = Wording::new(&question.program, &question.outline, source, &names);
         for standing in &diagnosis.claims {
-            let (number, text) = question.describe(standing.span, source);
+            let (line, text) = question.describe(standing.span, source);
             self.claims.push(Claim {
-                line: Line { file: None, number },
+                line,
                 text,
                 is_proved: standing.is_proved,
                 rests_on_others: standing.rests_on_others,
@@ -152,6 +152,15 @@ impl Explanation {
     /// Adds a claim of which no more is known.
     pub fn add_claim(&mut self, (line, text): (Line, String), is_proved: bool) {
         self.claims.push(Claim { line, text, is_proved, rests_on_others: false, table: None });
+    }
+
+    /// The place and the words of each claim that is not proved.
+    pub fn open_claims(&self) -> Vec<(&Line, &str)> {
+        self.claims
+            .iter()
+            .filter(|claim| !claim.is_proved)
+            .map(|claim| (&claim.line, claim.text.as_str()))
+            .collect()
     }
 
     pub fn is_empty(&self) -> bool {

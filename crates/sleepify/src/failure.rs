@@ -6,6 +6,7 @@ use codespan_reporting::term::termcolor::Buffer;
 use codespan_reporting::term::{self, Config};
 use sleepify_parser::{Diagnostic, Source, Span};
 
+use crate::cite::Line;
 use crate::console;
 
 /// How a command ended. With several files, the highest wins.
@@ -34,6 +35,8 @@ pub struct Failure {
     /// One line, without position.
     pub message: String,
     pub line: Option<usize>,
+    /// The place that it is about, with the name of its file.
+    pub place: Option<Box<Line>>,
     text: Vec<u8>,
 }
 
@@ -57,14 +60,19 @@ impl Failure {
 
     /// Bad input in the file called `name`.
     pub fn in_file(name: &str, source: Option<&Source>, error: &Diagnostic) -> Self {
-        let line = source.zip(error.span).map(|(source, span)| source.line(span));
-        let text = render(Severity::Error, name, source, error);
-        Self { exit: Exit::BadInput, message: error.message.clone(), line, text }
+        let place = source.zip(error.span).map(|(source, span)| Line::of(source, span));
+        Self {
+            exit: Exit::BadInput,
+            message: error.message.clone(),
+            line: place.as_ref().map(|place| place.number),
+            place: place.map(|place| Box::new(Line { file: Some(name.to_owned()), ..place })),
+            text: render(Severity::Error, name, source, error),
+        }
     }
 
     /// Bad input, in the words of another program. `message` is the first complaint.
-    pub fn verbatim(text: String, message: String, line: Option<usize>) -> Self {
-        Self { exit: Exit::BadInput, message, line, text: text.into_bytes() }
+    pub fn verbatim(text: String, message: String, line: Option<usize>, place: Option<Line>) -> Self {
+        Self { exit: Exit::BadInput, message, line, place: place.map(Box::new), text: text.into_bytes() }
     }
 
     pub fn report(&self) -> Exit {

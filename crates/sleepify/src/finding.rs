@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 use sleepify_chc::{Proof, Reason, Sleep};
 
 use crate::c::open_claims;
-use crate::cite::{Citer, Line};
+use crate::cite::Citer;
 use crate::diagnosis::Explanation;
 use crate::properties::{Outcome, Question};
 use crate::trace::Trace;
@@ -74,10 +74,7 @@ fn explanation(question: &Question, outcomes: &[Outcome], citer: Citer) -> Optio
         return Some(explanation);
     }
     let source = citer.source;
-    let describe = |span| {
-        let (number, text) = question.describe(span, source);
-        (Line { file: None, number }, text)
-    };
+    let describe = |span| question.describe(span, source);
     for (part, outcome) in question.parts.iter().zip(outcomes) {
         if let Outcome::Open(_, Some(diagnosis)) = outcome {
             explanation.add(diagnosis, question, source);

@@ -35,7 +35,8 @@ pub enum Property {
 impl Property {
     pub const OF_BOOGIE: [Self; 3] = [Self::Assertions, Self::Races, Self::Deadlocks];
     pub const USUAL_FOR_C: [Self; 4] = [Self::Assertions, Self::Races, Self::Deadlocks, Self::Memory];
-    const OF_C: [Self; 5] = [Self::Assertions, Self::Races, Self::Deadlocks, Self::Memory, Self::Overflow];
+    pub const OF_C: [Self; 5] =
+        [Self::Assertions, Self::Races, Self::Deadlocks, Self::Memory, Self::Overflow];
 
     /// The properties that `checks` name, each once and in a fixed order.
     fn named(checks: &[Check], all: &[Self], default: &[Self]) -> Vec<Self> {

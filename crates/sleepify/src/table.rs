@@ -20,7 +20,7 @@ pub fn values_json(pairs: &Values) -> Value {
     Value::Object(Map::from_iter(pairs.iter().map(|(name, value)| (name.clone(), json!(value)))))
 }
 
-fn listed(pairs: &Values) -> String {
+pub fn listed(pairs: &Values) -> String {
     pairs.iter().map(|(name, value)| format!("{name} = {value}")).collect::<Vec<_>>().join(", ")
 }
 

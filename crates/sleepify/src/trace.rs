@@ -11,7 +11,7 @@ use sleepify_program::{Lemma, Program, StepKind};
 use sleepify_rewrite::SourceNames;
 
 use crate::c::{self, folded};
-use crate::cite::{Citer, Line};
+use crate::cite::{Citer, Line, Remark};
 use crate::properties::{Deadlock, Question, RaceWitness};
 use crate::property::Property;
 use crate::table::{Row, table, values_json};
@@ -218,12 +218,31 @@ impl Trace {
         fields
     }
 
+    pub fn initial(&self) -> &Values {
+        &self.initial
+    }
+
+    /// The steps. For C, long loops are folded.
+    pub fn shown_steps(&self) -> Vec<Row> {
+        if self.is_c { folded(&self.steps) } else { self.steps.clone() }
+    }
+
+    /// What is wrong at the end: the claim, the two accesses, or the waits. There is at least one.
+    pub fn culprits(&self) -> Vec<Remark> {
+        let mut remarks = match &self.incident {
+            Incident::Claim(_) => Vec::new(),
+            Incident::Race(race) => race.remarks(),
+            Incident::Deadlock(deadlock) => deadlock.remarks(),
+        };
+        if remarks.is_empty() {
+            let Row { thread, line, statement, .. } = self.failure.clone();
+            remarks.push(Remark { thread, line, text: format!("`{statement}` fails") });
+        }
+        remarks
+    }
+
     fn table(&self) -> String {
         let failure = Some(&self.failure).filter(|_| matches!(self.incident, Incident::Claim(_)));
-        if self.is_c {
-            table(&self.initial, &folded(&self.steps), failure)
-        } else {
-            table(&self.initial, &self.steps, failure)
-        }
+        table(&self.initial, &self.shown_steps(), failure)
     }
 }

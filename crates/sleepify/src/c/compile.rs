@@ -9,9 +9,9 @@ use sleepify_parser::{Diagnostic, Source};
 use sleepify_smt::{Budget, Clang, Compiled, Error};
 
 use crate::args::{self, Threads};
-use crate::cite::{Translated, located};
+use crate::cite::{Line, Translated, located};
 use crate::failure::{self, Failure, Result};
-use crate::input::{Input, Loaded, is_named_like_cpp};
+use crate::input::{Input, Loaded, display_name, is_named_like_cpp};
 use crate::property::Property;
 
 /// What clang took for a mere warning until lately, and what much C still does.
@@ -59,7 +59,14 @@ fn rejection(diagnostics: &str, path: &str, name: &str) -> Failure {
     let text = diagnostics.replace(path, name);
     let first = text.lines().find_map(|line| line.split_once("error: ")).unwrap_or(("", &text));
     let line = first.0.strip_prefix(name).and_then(|place| place.split(':').nth(1)?.parse().ok());
-    Failure::verbatim(text.clone(), first.1.to_owned(), line)
+    Failure::verbatim(text.clone(), first.1.to_owned(), line, place_in(first.0))
+}
+
+/// The line that the start of a diagnostic names, as in `a.h:3:10: fatal `.
+fn place_in(start: &str) -> Option<Line> {
+    let [_, _column, number, file] = start.rsplitn(4, ':').collect::<Vec<_>>()[..] else { return None };
+    let is_a_file = file == display_name(Path::new("-")) || !file.starts_with('<');
+    is_a_file.then_some(Line { file: Some(file.to_owned()), number: number.parse().ok()?, extent: None })
 }
 
 struct Compiler<'a> {

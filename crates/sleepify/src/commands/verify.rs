@@ -25,6 +25,7 @@ use crate::properties::{Proved, Question, questions};
 use crate::property::Property;
 use crate::report::{Report, error_json};
 use crate::restart::Resumption;
+use crate::sarif::{self, Log};
 use crate::{console, output, overwrite, signals};
 
 /// Restating a proof has a time limit of its own: `--timeout` once more, up to this.
@@ -32,11 +33,16 @@ const MAX_ANNOTATION_TIME: Duration = Duration::from_secs(24 * 3600);
 
 pub fn run(args: &Verify) -> Result<Exit> {
     proofs::check_flags(args)?;
+    if let Some(out) = &args.sarif {
+        sarif::check_destination(out, args)?;
+    }
     if !args.files.iter().any(|path| is_named_like_c(path)) {
         check_engines(args, &Property::selected(&args.check)?)?;
     }
     signals::forward_to_solvers()?;
-    let Resumption { files_done, mut exit } = Resumption::from_environment();
+    let resumption = Resumption::from_environment();
+    let mut log = args.sarif.as_ref().map(|_| resumption.log()).transpose()?;
+    let Resumption { files_done, mut exit } = resumption;
     let memory = Allowance::new(args.memory);
     for warning in memory.warnings.iter().filter(|_| files_done == 0) {
         console::note(&format!("warning: {warning}"));
@@ -46,34 +52,54 @@ pub fn run(args: &Verify) -> Result<Exit> {
         // A lone file is verified for its exit code, whether or not anyone reads the report.
         let stop_if_unread = || {
             if args.files.len() > 1 && output::is_closed() {
-                abandon(args.files.len() - at, exit);
+                abandon(args, args.files.len() - at, exit, log.clone());
             }
         };
         stop_if_unread();
         if at > files_done {
-            Resumption { files_done: at, exit }.restart_if_grown(memory.bytes);
+            Resumption { files_done: at, exit }.restart_if_grown(memory.bytes, log.as_ref());
         }
         let started = Instant::now();
         let report = examine(args, &settings, path, &stop_if_unread);
         let time = started.elapsed();
         let file = path.to_string_lossy();
         exit = exit.max(report.as_ref().map_or_else(Failure::report, Report::exit));
-        output::print(match report {
+        if let Some(log) = &mut log {
+            log.add(path, &args.threads.c.link, &report);
+        }
+        let text = match report {
             Ok(report) if args.json => report.json(&file, time),
             Ok(report) => report.text(&display_name(path), time),
             Err(failure) if args.json => error_json(&file, &failure, time),
             Err(_) => String::new(),
-        })?;
+        };
+        // A log has to be alone in its file.
+        if !args.sarif.as_deref().is_some_and(output::is_stdout) {
+            output::print(text)?;
+        } else if !text.is_empty() {
+            console::note(text.trim_end());
+        }
     }
+    write_log(args, log, exit)?;
     Ok(exit)
 }
 
+fn write_log(args: &Verify, log: Option<Log>, exit: Exit) -> Result<()> {
+    log.map_or(Ok(()), |log| output::write(args.sarif.as_deref(), log.text(exit)))
+}
+
 /// Ends the run, which has got `exit` so far, with files left. Their verdict is unknown.
-fn abandon(files_left: usize, exit: Exit) -> ! {
+fn abandon(args: &Verify, files_left: usize, exit: Exit, mut log: Option<Log>) -> ! {
     sleepify_smt::stop_all_solvers();
     let files = if files_left == 1 { "1 file is".to_owned() } else { format!("{files_left} files are") };
-    console::note(&format!("note: the output was closed, so {files} left unverified"));
-    std::process::exit(exit.max(Exit::Unknown).code().into())
+    let why = format!("the output was closed, so {files} left unverified");
+    console::note(&format!("note: {why}"));
+    if let Some(log) = &mut log {
+        log.add_error(&why);
+    }
+    let exit = exit.max(Exit::Unknown);
+    let exit = write_log(args, log, exit).map_or_else(|failure| exit.max(failure.report()), |()| exit);
+    std::process::exit(exit.code().into())
 }
 
 fn settings(args: &Verify, memory: u64) -> Settings {

@@ -8,7 +8,7 @@ use sleepify_sync::{Direction, LockOperation};
 
 use super::final_state::FinalState;
 use super::question::Question;
-use crate::cite::Line;
+use crate::cite::{Line, Remark};
 use crate::teller::Teller;
 
 /// A variable or cell that a thread waits on, and a step that has taken it or last changed it.
@@ -216,6 +216,19 @@ impl Deadlock {
             let wait = waits.first()?;
             Some((thread.as_str(), &wait.line, wait.condition.as_str()))
         })
+    }
+
+    /// One for each wait.
+    pub fn remarks(&self) -> Vec<Remark> {
+        let mut remarks = Vec::new();
+        for (thread, waits) in &self.threads {
+            remarks.extend(waits.iter().map(|wait| Remark {
+                thread: thread.clone(),
+                line: wait.line.clone(),
+                text: format!("{thread} {}", wait.text()),
+            }));
+        }
+        remarks
     }
 
     pub fn text(&self) -> String {

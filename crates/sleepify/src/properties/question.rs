@@ -10,6 +10,7 @@ use sleepify_program::outline::Outline;
 use sleepify_program::{Invariant, Program, StepId};
 use sleepify_sync::{Race, Separation, open_races, open_waits};
 
+use crate::cite::Line;
 use crate::property::Property;
 
 /// Claims that are proved together.
@@ -181,10 +182,10 @@ impl Question {
     }
 
     /// The line and the words for the claim at `span`.
-    pub fn describe(&self, span: Span, source: &Source) -> (usize, String) {
+    pub fn describe(&self, span: Span, source: &Source) -> (Line, String) {
         match self.claims().find(|claim| claim.span == span).and_then(|claim| claim.title.clone()) {
-            Some(title) => (source.line(self.waits.first().copied().unwrap_or(span)), title),
-            None => (source.line(span), source.excerpt(span)),
+            Some(title) => (Line::of(source, self.waits.first().copied().unwrap_or(span)), title),
+            None => (Line::of(source, span), source.excerpt(span)),
         }
     }
 

@@ -8,7 +8,7 @@ use sleepify_sync::{Accesses, Race};
 
 use super::final_state::FinalState;
 use super::question::{Question, span_of};
-use crate::cite::Line;
+use crate::cite::{Line, Remark};
 use crate::teller::Teller;
 
 /// One access of a race.
@@ -18,6 +18,8 @@ struct Side {
     is_atomic: bool,
     line: Line,
     expression: String,
+    /// Who does what.
+    label: String,
     quoted: String,
 }
 
@@ -66,8 +68,10 @@ impl<'a> Accessor<'a> {
         let manner = if access.is_atomic { " atomically" } else { "" };
         let region = teller.citer.expression(self.span, (!access.is_write).then(|| access.var.name()));
         let (line, expression) = teller.citer.quote(self.span, region);
+        let label = format!("{thread} {verb} {place}{manner}");
         Side {
-            quoted: teller.citer.labelled(self.span, region, &format!("{thread} {verb} {place}{manner}")),
+            quoted: teller.citer.labelled(self.span, region, &label),
+            label,
             thread,
             is_write: access.is_write,
             is_atomic: access.is_atomic,
@@ -119,6 +123,15 @@ impl RaceWitness {
     /// The thread, line and expression of the first access.
     pub fn first(&self) -> (&str, &Line, &str) {
         (&self.sides[0].thread, &self.sides[0].line, &self.sides[0].expression)
+    }
+
+    pub fn remarks(&self) -> Vec<Remark> {
+        let remark = |side: &Side| Remark {
+            thread: side.thread.clone(),
+            line: side.line.clone(),
+            text: side.label.clone(),
+        };
+        self.sides.iter().map(remark).collect()
     }
 
     pub fn text(&self) -> String {

@@ -25,6 +25,7 @@ mod release_0_2;
 mod reports;
 mod resources;
 mod restating;
+mod sarif;
 mod setup;
 mod snapshots;
 mod solvers;
