@@ -139,6 +139,9 @@ pub struct Compiler {
     /// Define a macro, as NAME or NAME=VALUE
     #[arg(short = 'D', value_name = "MACRO", value_parser = NonEmptyStringValueParser::new())]
     pub define: Vec<String>,
+    /// Take each C file's flags from this compile_commands.json, or from the one in this folder
+    #[arg(long, value_name = "FILE")]
+    pub compile_commands: Option<PathBuf>,
     /// Another C file of the same program
     #[arg(long, value_name = "FILE")]
     pub link: Vec<PathBuf>,

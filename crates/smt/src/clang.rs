@@ -87,13 +87,10 @@ impl Clang {
         output.ok().and_then(|(output, _)| major(output)).is_some_and(|major| major >= OLDEST_VERSION)
     }
 
-    fn command(&self) -> Command {
+    fn command(&self, flags: &[OsString]) -> Command {
         let mut command = Command::new(&self.program);
-        if let Some(folder) = &self.pinned {
+        if self.pinned.is_some() {
             command.args(["clang", "-nostdinc", "-D__GLIBC_MINOR__=39"]);
-            for headers in PINNED_HEADERS {
-                command.arg("-isystem").arg(folder.join(headers));
-            }
         }
         command.args([
             "-fsyntax-only",
@@ -103,6 +100,13 @@ impl Clang {
             "-ferror-limit=5",
         ]);
         command.args(["-fno-crash-diagnostics", "-x", "c"]).env_remove("CCC_OVERRIDE_OPTIONS");
+        command.args(flags);
+        // As with any compiler, the folders that `flags` name come before the system's.
+        if let Some(folder) = &self.pinned {
+            for headers in PINNED_HEADERS {
+                command.arg("-isystem").arg(folder.join(headers));
+            }
+        }
         command
     }
 
@@ -112,7 +116,7 @@ impl Clang {
         let is_ambiguous = matches!(path.as_os_str().as_encoded_bytes().first(), Some(b'-' | b'@'));
         let path = if is_ambiguous { Path::new(".").join(path) } else { path.to_owned() };
         let mut clang =
-            Process::start_keeping(self.command().args(flags).arg(&path), budget, KEPT_DIAGNOSTIC_BYTES)?;
+            Process::start_keeping(self.command(flags).arg(&path), budget, KEPT_DIAGNOSTIC_BYTES)?;
         let (done, ended) = channel::<()>();
         let watched = budget.clone();
         let watch = move || {

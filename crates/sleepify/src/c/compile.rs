@@ -8,6 +8,7 @@ use sleepify_c::{Checks, DataModel, Options, Refusal, Texts, Tree, Unit, library
 use sleepify_parser::{Diagnostic, Source};
 use sleepify_smt::{Budget, Clang, Compiled, Error};
 
+use super::commands::{self, Flags};
 use crate::args::{self, Threads};
 use crate::cite::{Line, Translated, located};
 use crate::failure::{self, Failure, Result};
@@ -34,6 +35,8 @@ pub struct CProgram<'a> {
     units: Vec<Unit>,
     library: Unit,
     texts: Rc<Texts>,
+    /// The flags of their compile commands that are left out although they may matter.
+    ignored_flags: Vec<String>,
 }
 
 pub fn checks_for(properties: &[Property]) -> Checks {
@@ -78,7 +81,7 @@ struct Compiler<'a> {
 }
 
 impl Compiler<'_> {
-    fn tree(&self, file: &Loaded, texts: &Texts) -> Result<Tree> {
+    fn tree(&self, file: &Loaded, own: &Flags, texts: &Texts) -> Result<Tree> {
         let Loaded { path, name, source, .. } = file;
         if is_named_like_cpp(path) {
             let error = Diagnostic::general("C++ is not supported").help("sleepify reads C and Boogie");
@@ -96,13 +99,16 @@ impl Compiler<'_> {
             .into(),
         );
         flags.extend(self.flags.include.iter().map(|folder| format!("-I{folder}").into()));
+        // The first folder and the last definition count, so the command line wins.
+        flags.extend(own.for_clang());
         flags.extend(self.flags.define.iter().map(|definition| format!("-D{definition}").into()));
         let compiled = if file.is_plain {
             self.clang.compile(path, &flags, self.budget)
         } else {
             let mut folder = OsString::from("-iquote");
             folder.push(path.parent().filter(|parent| *parent != Path::new("")).unwrap_or(Path::new(".")));
-            flags.push(folder);
+            // The file's own folder comes before any other.
+            flags.insert(0, folder);
             self.clang.compile_text(source.text(), &flags, self.budget)
         };
         let Compiled { path, tree, .. } = compiled.map_err(|error| clang_failure(name, error))?;
@@ -146,22 +152,33 @@ fn refused(name: &str, texts: &Texts, refusal: &Refusal) -> Failure {
 impl<'a> CProgram<'a> {
     pub fn compile(main: Loaded, threads: &'a Threads, budget: &Budget) -> Result<Self> {
         let name = main.name.clone();
-        let model = if threads.c.data_model == Some(args::DataModel::Ilp32) {
-            DataModel::Ilp32
-        } else {
-            DataModel::Lp64
-        };
+        let given_model = threads.c.data_model.map(|model| match model {
+            args::DataModel::Ilp32 => DataModel::Ilp32,
+            args::DataModel::Lp64 => DataModel::Lp64,
+        });
         let linked = threads.c.link.iter().map(|path| Loaded::read(path));
         let files: Vec<Loaded> = std::iter::once(Ok(main)).chain(linked).collect::<Result<_>>()?;
+        let flags = commands::flags_for(&files, threads.c.compile_commands.as_deref())?;
+        let model = commands::data_model(&flags, given_model)?;
         let clang = Clang::find(budget).map_err(|error| clang_failure(&name, error))?;
         let compiler =
             Compiler { clang, common: ["-std=gnu17", "-target", model.target()], flags: &threads.c, budget };
         let texts = Texts::default();
-        let trees: Vec<Tree> = files.iter().map(|file| compiler.tree(file, &texts)).collect::<Result<_>>()?;
+        let trees: Vec<Tree> = files
+            .iter()
+            .zip(&flags)
+            .map(|(file, own)| compiler.tree(file, own, &texts))
+            .collect::<Result<_>>()?;
         let library = compiler.library(&trees, &name, model)?;
         let unit = |tree| Unit::new(tree, &library).map_err(|refusal| refused(&name, &texts, &refusal));
         let units = trees.into_iter().map(unit).collect::<Result<_>>()?;
-        Ok(Self { files, threads, units, library, texts: Rc::new(texts) })
+        let ignored_flags = flags.into_iter().flat_map(|flags| flags.ignored).collect();
+        Ok(Self { files, threads, units, library, texts: Rc::new(texts), ignored_flags })
+    }
+
+    /// What a verdict takes for granted of the compile commands.
+    pub fn assumptions(&self) -> impl Iterator<Item = String> {
+        self.ignored_flags.iter().map(|flag| format!("`{flag}` does not change what the program means"))
     }
 
     /// The user's files, other than headers.

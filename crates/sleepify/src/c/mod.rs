@@ -1,5 +1,6 @@
 //! C input: compiling and translating it, and telling results in its terms.
 
+mod commands;
 mod compile;
 mod doubt;
 mod open;

@@ -107,6 +107,7 @@ pub fn examine(
     assumptions.extend(
         (!properties.contains(&Property::Memory)).then(|| "each access to memory is valid".to_owned()),
     );
+    assumptions.extend(program.assumptions());
     assumptions.sort_unstable();
     assumptions.dedup();
     if translations().any(|translation| translation.needs_coverage) {

@@ -11,7 +11,7 @@ use crate::output;
 
 fn is_named_input(out: &Metadata, args: &Verify) -> bool {
     let c = &args.threads.c;
-    args.files.iter().chain(&c.link).any(|path| {
+    args.files.iter().chain(&c.link).chain(&c.compile_commands).any(|path| {
         let input =
             if path == Path::new("-") { output::file_behind(std::io::stdin()) } else { path.metadata() };
         input.is_ok_and(|input| output::identity(&input) == output::identity(out))

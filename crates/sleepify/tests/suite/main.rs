@@ -5,6 +5,7 @@ mod c_random;
 mod claims;
 mod clauses;
 mod cli;
+mod compile_commands;
 mod exported_invariants;
 mod exports;
 mod faults;
