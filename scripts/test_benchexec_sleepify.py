@@ -1,9 +1,11 @@
-"""The command lines that the tool-info module makes of BenchExec's limits."""
+"""The command lines that the tool-info module makes of BenchExec's limits and tasks, and its results."""
 
+import json
+import tempfile
 import unittest
 from unittest import mock
 
-from benchexec.tools.template import BaseTool2
+from benchexec.tools.template import BaseTool2, UnsupportedFeatureException
 
 from benchexec_sleepify import Tool
 
@@ -40,3 +42,63 @@ class Limits(unittest.TestCase):
     def test_options_win(self) -> None:
         options = "--timeout 5 --memory=2G --no-counters"
         self.assertEqual(flags(options, walltime=60, memory=1 << 32), options)
+
+
+REACH = ["G ! call(reach_error())"]
+RACE = ["G ! data-race"]
+OVERFLOW = ["G ! overflow"]
+MEMORY = ["G valid-free", "G valid-deref", "G valid-memtrack"]
+
+
+def svcomp_line(formulas: list[str], options: str = "", files: str = "a.i", entry: str = "main") -> list[str]:
+    with tempfile.NamedTemporaryFile("w") as file:
+        file.writelines(f"CHECK( init({entry}()), LTL({formula}) )\n" for formula in formulas)
+        file.flush()
+        task_options = {"language": "C", "data_model": "ILP32"}
+        task = BaseTool2.Task.with_files(files.split(), property_file=file.name, options=task_options)
+        return Tool().cmdline("sleepify", options.split(), task, BaseTool2.ResourceLimits())
+
+
+def outcome(line: list[str], verdict: str, **fields: object) -> str:
+    output = BaseTool2.RunOutput([json.dumps({"file": "a.i", "verdict": verdict, **fields})])
+    return Tool().determine_result(BaseTool2.Run(line, None, output, None))
+
+
+class SvComp(unittest.TestCase):
+    def test_a_task_gives_the_property_the_data_model_and_the_files(self) -> None:
+        self.assertEqual(
+            " ".join(svcomp_line(RACE, files="a.c b.c")),
+            "sleepify verify --check races --json --data-model ilp32 --link b.c a.c",
+        )
+
+    def test_other_properties_are_refused(self) -> None:
+        for formulas in (["F end"], ["G valid-memcleanup"], RACE + OVERFLOW):
+            self.assertRaises(UnsupportedFeatureException, svcomp_line, formulas)
+        self.assertRaises(UnsupportedFeatureException, svcomp_line, RACE, entry="start")
+        self.assertRaises(UnsupportedFeatureException, svcomp_line, RACE, "--check=all")
+
+    def test_safe_is_true_but_for_memory(self) -> None:
+        for formulas in (REACH, RACE, OVERFLOW):
+            self.assertEqual(outcome(svcomp_line(formulas), "safe"), "true")
+        self.assertEqual(outcome(svcomp_line(MEMORY), "safe"), "unknown (leaks are not checked)")
+
+    def test_unsafe_is_false_only_of_what_is_asked(self) -> None:
+        self.assertEqual(outcome(svcomp_line(RACE), "unsafe"), "false(no-data-race)")
+        for statement, expected in [
+            ("reach_error()", "false(unreach-call)"),
+            ("assert(x)", "unknown (another assertion fails)"),
+        ]:
+            self.assertEqual(
+                outcome(svcomp_line(REACH), "unsafe", failure={"statement": statement}), expected
+            )
+        for formulas, error, expected in [
+            (OVERFLOW, "a signed overflow", "false(no-overflow)"),
+            (OVERFLOW, "a division by zero", "unknown (a division by zero)"),
+            (MEMORY, "a double `free`", "false(valid-free)"),
+            (MEMORY, "a use after `free`", "false(valid-deref)"),
+        ]:
+            self.assertEqual(outcome(svcomp_line(formulas), "unsafe", error=error), expected)
+
+    def test_without_a_property_the_results_are_plain(self) -> None:
+        line = svcomp_line([], "--check memory")
+        self.assertEqual([outcome(line, "safe"), outcome(line, "unsafe")], ["true", "false"])
