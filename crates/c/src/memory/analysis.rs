@@ -32,6 +32,10 @@ pub(super) struct Contents {
     pub(super) leaves: BTreeMap<LeafKey, Used>,
     may_be_zeroed: bool,
     may_be_uninitialized: bool,
+    /// Whether it is accessed as anything but characters.
+    has_wide_access: bool,
+    /// Whether a character is loaded or stored where its type may have none.
+    has_stray_character: bool,
 }
 
 pub(crate) struct Analysis {
@@ -57,6 +61,8 @@ impl Contents {
             leaves: BTreeMap::new(),
             may_be_zeroed: object.storage == Storage::Heap { is_zeroed: true },
             may_be_uninitialized: object.storage == Storage::Heap { is_zeroed: false },
+            has_wide_access: false,
+            has_stray_character: false,
         }
     }
 
@@ -79,7 +85,22 @@ impl Contents {
 }
 
 impl Analysis {
+    /// An allocation that is only ever accessed as characters holds characters, whatever its address is cast to.
+    /// Soundness: any type would do, since each access is held against the type that is chosen.
     pub(crate) fn of(program: &Program) -> Self {
+        let first = Self::with_buffers(program, &[]);
+        let is_a_buffer = |id: &ObjectId| {
+            let contents = &first.objects[id.0];
+            matches!(program[*id].storage, Storage::Heap { .. })
+                && contents.has_stray_character
+                && !contents.has_wide_access
+        };
+        let buffers: Vec<ObjectId> = (0..program.objects.len()).map(ObjectId).filter(is_a_buffer).collect();
+        if buffers.is_empty() { first } else { Self::with_buffers(program, &buffers) }
+    }
+
+    /// `buffers` are the allocations that are taken to hold characters.
+    fn with_buffers(program: &Program, buffers: &[ObjectId]) -> Self {
         let mut analysis = Self {
             variables: vec![Pointees::default(); program.variables.len()],
             objects: program.objects.iter().map(Contents::new).collect(),
@@ -94,6 +115,9 @@ impl Analysis {
             has_changed: true,
             takes_scalars: false,
         };
+        for buffer in buffers {
+            analysis.objects[buffer.0].ty = Some(Type::Array(Rc::new(Type::CHAR), Length::Open));
+        }
         for Statement { instruction, .. } in &program.initializers {
             analysis.initializer(instruction, program);
         }
@@ -199,6 +223,7 @@ impl Analysis {
             Memory::Load { target, pointer, scalar } => {
                 for from in &self.value(pointer).targets {
                     let loaded = self.loaded(from, *scalar, program);
+                    self.note_width(from, *scalar);
                     self.assign(*target, &loaded);
                 }
             }
@@ -210,6 +235,7 @@ impl Analysis {
                         used.stored.absorb(&reinterpreted(value.clone(), *scalar, used.leaf.scalar))
                     });
                     self.has_changed |= is_new;
+                    self.note_width(to, *scalar);
                 }
             }
             Memory::Rewrite { pointer, scalar } => {
@@ -241,6 +267,19 @@ impl Analysis {
                 .targets()
                 .iter()
                 .for_each(|target| self.assign(*target, &Pointees::any_number(false))),
+        }
+    }
+
+    /// Notes what a load or store through `target` shows about whether its object is a buffer of characters.
+    fn note_width(&mut self, target: &Target, scalar: Scalar) {
+        let is_stray = || {
+            self.objects[target.object.0].ty.is_some()
+                && !self.leaf(target, scalar).is_some_and(|leaf| target.is_surely_at(&leaf))
+        };
+        if !scalar.fits(Scalar::CHAR) {
+            self.objects[target.object.0].has_wide_access = true;
+        } else if is_stray() {
+            self.objects[target.object.0].has_stray_character = true;
         }
     }
 
