@@ -62,7 +62,8 @@ long long __sleepify_number(const char *string);
 /* What a format does with the running function's arguments for `...`, or with a list of such. */
 void __sleepify_print(const char *format);
 void __sleepify_print_list(va_list arguments);
-int __sleepify_scan(const char *format, _Bool is_input);
+int __sleepify_scan(const char *format);
+int __sleepify_scan_string(const char *string, const char *format);
 
 unsigned long __sleepify_self(void);
 unsigned long __sleepify_new_handle(void);

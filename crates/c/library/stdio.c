@@ -47,9 +47,9 @@ int vsnprintf(char *to, size_t room, const char *format, va_list arguments) {
   return fill_with_text(to, room);
 }
 
-int scanf(const char *format, ...) { may_set_errno(); return __sleepify_scan(format, 1); }
-int fscanf(void *stream, const char *format, ...) { use(stream); return __sleepify_scan(format, 1); }
-int sscanf(const char *string, const char *format, ...) { __sleepify_reads_string(string); return __sleepify_scan(format, 0); }
+int scanf(const char *format, ...) { may_set_errno(); return __sleepify_scan(format); }
+int fscanf(void *stream, const char *format, ...) { use(stream); return __sleepify_scan(format); }
+int sscanf(const char *string, const char *format, ...) { may_set_errno(); __sleepify_reads_string(string); return __sleepify_scan_string(string, format); }
 int getchar(void) { may_set_errno(); return __sleepify_input(-1, 255); }
 int getc(void *stream) { use(stream); return getchar(); }
 int fgetc(void *stream) { use(stream); return getchar(); }

@@ -2,9 +2,12 @@
 
 use super::builder::Builder;
 use super::value::{Place, Value};
-use crate::ir::{Expr, Instruction, Interval, Manner, Memory, Touch, Unknown};
+use crate::ir::{Expr, Instruction, Interval, Manner, Memory, Object, Touch, Unknown};
 use crate::source::{Refusal, Result};
 use crate::syntax::{Integer, Type};
+
+/// More than the number of strings in `argv`.
+const PAST_THE_ARGUMENTS: i128 = 1 << 31;
 
 /// One `%` of a format, and what follows it.
 struct Directive {
@@ -31,6 +34,32 @@ fn directives(format: &str) -> Result<Vec<Directive>> {
         }
     }
     Ok(directives)
+}
+
+/// The type that `format` stores, if all that it converts is one decimal number at the very start.
+fn lone_decimal(format: &str, word_bits: u32) -> Option<Integer> {
+    let [directive] = &directives(format).ok()?[..] else { return None };
+    let Directive { details, conversion } = directive;
+    let is_first = format.trim_ascii_start().starts_with(&format!("%{details}{conversion}"));
+    if !is_first || !["", "hh", "h", "l", "ll", "j", "z", "t"].contains(&details.as_str()) {
+        return None;
+    }
+    match conversion {
+        'd' => Some(Integer::signed(directive.bits(word_bits))),
+        'u' => Some(Integer::unsigned(directive.bits(word_bits))),
+        _ => None,
+    }
+}
+
+/// What scanning `number` into an `integer` stores. Glibc calls `strtol` or its like, which saturates, and converts that.
+fn as_glibc_stores(number: Expr, integer: Integer, word_bits: u32) -> Expr {
+    let wide = Integer { bits: integer.bits.max(word_bits), ..integer };
+    let is_signed = wide.min() < 0;
+    // `strtoul` takes a minus sign too, and has one result for all that is too large.
+    let least = if is_signed { wide.min() } else { -wide.max() };
+    let below = if is_signed { wide.min() } else { wide.max() };
+    let capped = Expr::Int(wide.max()).less(number.clone()).choose(Expr::Int(wide.max()), number.clone());
+    number.less(Expr::Int(least)).choose(Expr::Int(below), capped).wrapped(integer)
 }
 
 impl Directive {
@@ -92,9 +121,44 @@ impl Builder<'_> {
         Ok(())
     }
 
+    fn spelled_number(&mut self, pointer: Expr) -> Expr {
+        let target = self.temporary(&Type::Integer(Integer::signed(64)));
+        self.emit_memory(Memory::Number { target, pointer });
+        Expr::Var(target)
+    }
+
+    /// `sscanf`. A lone decimal number is the one that `atoi` finds, and all else is inexact.
+    ///
+    /// Soundness: if that number is not 0, the string starts with it. Otherwise the string starts with a zero, starts with
+    /// no number, or is blank, and the result is 1, 0 or -1. Which it is, is told by the number at a place that is past all
+    /// arguments. For an argument that is any number, the same each time, and read by nothing else. For any other string
+    /// it is inexact.
+    pub(super) fn scan_string(&mut self, string: &Value, format: &Value) -> Result<Expr> {
+        let integer = self.text(format).and_then(|text| lone_decimal(&text, self.program.model.word_bits()));
+        let Some((integer, target)) = integer.zip(self.frame.extras.first().cloned()) else {
+            return self.scan(format, Unknown::Inexact("what is scanned from a string".into()));
+        };
+        let number = self.spelled_number(string.expr.clone());
+        let count = self.temporary(&Type::Integer(Integer::INT));
+        self.emit(Instruction::Assign(count, Expr::Int(1)));
+        self.when(number.clone().equals(Expr::Int(0)), |builder| {
+            let past = string.expr.clone().indexed(Object::ARGUMENT_DISTANCE, Expr::Int(PAST_THE_ARGUMENTS));
+            let form = builder.spelled_number(past);
+            let failure = form.clone().less(Expr::Int(0)).choose(Expr::Int(-1), Expr::Int(0));
+            builder.emit(Instruction::Assign(count, form.truth().choose(failure, Expr::Int(1))));
+            Ok(())
+        });
+        self.when(Expr::Var(count).equals(Expr::Int(1)), |builder| {
+            let ty = Type::Integer(integer);
+            let value = as_glibc_stores(number, integer, builder.program.model.word_bits());
+            builder.store(&Place::at(target.expr, ty.clone()), Value::new(value, ty)).map(drop)
+        });
+        Ok(Expr::Var(count))
+    }
+
     /// Stores to the first few of the running function's arguments for `...`, and returns how many, or -1.
-    /// `is_input` is whether the characters can be any, so that each result can really occur.
-    pub(super) fn scan(&mut self, format: &Value, is_input: bool) -> Result<Expr> {
+    /// `why` says whether the characters can be any, so that each result can really occur.
+    pub(super) fn scan(&mut self, format: &Value, why: Unknown) -> Result<Expr> {
         let text =
             self.text(format).ok_or_else(|| Refusal::unsupported("a format for input that is no literal"))?;
         let mut directives = directives(&text)?;
@@ -102,8 +166,6 @@ impl Builder<'_> {
         if directives.len() > self.frame.extras.len() {
             return Err(Refusal::new("the format asks for more arguments than there are"));
         }
-        let why =
-            if is_input { Unknown::Input } else { Unknown::Inexact("what is scanned from a string".into()) };
         let count = self.any_within(Interval::new(-1, directives.len() as i128), why.clone());
         // Any character matches these, so only the end of the input stops them.
         if directives.first().is_some_and(|first| "cs".contains(first.conversion))

@@ -170,7 +170,8 @@ impl<'a> Builder<'a> {
                 });
                 Expr::Var(target)
             }
-            ("scan", [format, is_input]) => self.scan(format, is_input.expr != Expr::FALSE)?,
+            ("scan", [format]) => self.scan(format, Unknown::Input)?,
+            ("scan_string", [string, format]) => self.scan_string(string, format)?,
             _ => {
                 return self.primitive_effect(name, arguments).ok_or_else(malformed)?.map(|()| Value::void());
             }
