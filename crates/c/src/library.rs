@@ -4,11 +4,12 @@ use rustc_hash::FxHashSet;
 
 use crate::syntax::Tree;
 
-const FILES: [&str; 8] = [
+const FILES: [&str; 9] = [
     include_str!("../library/primitives.h"),
     include_str!("../library/stdlib.c"),
     include_str!("../library/string.c"),
     include_str!("../library/stdio.c"),
+    include_str!("../library/signal.c"),
     include_str!("../library/pthread.c"),
     include_str!("../library/locks.c"),
     include_str!("../library/threads.c"),
