@@ -5,13 +5,13 @@
 
 use std::collections::BTreeSet;
 
-use sleepify_parser::ast::{DeclKind, File, Procedure, Spec, SpecKind, Stmt, StmtKind};
+use sleepify_parser::ast::{Decl, DeclKind, File, Procedure, Spec, SpecKind, Stmt, StmtKind};
 use sleepify_program::Program;
 use sleepify_program::outline::Outline;
 
 /// The declaration and the implementation of the procedure `name`.
-fn parts<'a>(file: &'a File, name: &str) -> Vec<&'a Procedure> {
-    let procedures = file.declarations().into_iter().filter_map(|decl| match &decl.kind {
+fn parts<'a>(decls: &[&'a Decl], name: &str) -> Vec<&'a Procedure> {
+    let procedures = decls.iter().filter_map(|decl| match &decl.kind {
         DeclKind::Procedure(procedure) | DeclKind::Implementation(procedure) => Some(procedure),
         _ => None,
     });
@@ -40,12 +40,12 @@ fn checks_contract(parts: &[&Procedure]) -> bool {
 }
 
 /// Whether the procedures `roots`, or any that they call or fork, make a claim.
-fn reach_a_claim<'a>(file: &'a File, roots: &[&'a str]) -> bool {
+fn reach_a_claim<'a>(decls: &[&'a Decl], roots: &[&'a str]) -> bool {
     let mut unread = roots.to_vec();
     let mut called = BTreeSet::new();
     while let Some(name) = unread.pop() {
         let mut statements = Vec::new();
-        for body in parts(file, name).into_iter().filter_map(|part| part.body.as_ref()) {
+        for body in parts(decls, name).into_iter().filter_map(|part| part.body.as_ref()) {
             body.block.walk(&mut |stmt| statements.push(stmt));
         }
         for stmt in statements {
@@ -55,7 +55,7 @@ fn reach_a_claim<'a>(file: &'a File, roots: &[&'a str]) -> bool {
             if let StmtKind::Call { call, .. } | StmtKind::Fork { call, .. } = &stmt.kind
                 && called.insert(&call.name.text)
             {
-                if checks_contract(&parts(file, &call.name.text)) {
+                if checks_contract(&parts(decls, &call.name.text)) {
                     return true;
                 }
                 unread.push(&call.name.text);
@@ -67,12 +67,14 @@ fn reach_a_claim<'a>(file: &'a File, roots: &[&'a str]) -> bool {
 
 /// Whether the threads have an assertion, a contract that is checked, or an invariant.
 pub fn has_claims(file: &File, program: &Program, outline: &Outline) -> bool {
+    let mut decls = file.declarations();
+    decls.retain(|decl| !outline.void.contains(&decl.span));
     let roots: Vec<&str> =
         outline.threads.iter().filter(|thread| !thread.forked).map(|thread| &*thread.procedure).collect();
     // What such a thread requires is the initial condition, and what it ensures is checked even if free.
-    let mut clauses = roots.iter().flat_map(|name| parts(file, name)).flat_map(|part| &part.specs);
+    let mut clauses = roots.iter().flat_map(|name| parts(&decls, name)).flat_map(|part| &part.specs);
     program.threads.iter().any(|thread| thread.assertions().next().is_some())
-        || file.decls.iter().any(|decl| matches!(decl.kind, DeclKind::Invariant(_)))
+        || decls.iter().any(|decl| matches!(decl.kind, DeclKind::Invariant(_)))
         || clauses.any(|spec| matches!(spec.kind, SpecKind::Ensures(_)))
-        || reach_a_claim(file, &roots)
+        || reach_a_claim(&decls, &roots)
 }

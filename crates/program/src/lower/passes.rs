@@ -58,7 +58,7 @@ fn lower_with(
 ) -> Result<(Program, Outline)> {
     let in_force = InForce::of(file)?;
     let mut warnings = check_attributes(&in_force.file)?;
-    let evidence = Evidence::of(file, &in_force.void)?;
+    let evidence = Evidence::of(file, &in_force)?;
     let stated = dialect.or(evidence.stated);
     let known = stated.or(evidence.suggested);
     let preferred = known.unwrap_or_default();

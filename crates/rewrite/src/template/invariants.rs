@@ -45,7 +45,10 @@ impl Writer<'_> {
     /// An invariant that does not count in the file must not count in the template.
     fn mark_void_invariants(&mut self) {
         for decl in self.file.decls.iter().filter(|decl| self.outline.void.contains(&decl.span)) {
-            let is_marked = decl.attributes.iter().any(|attribute| attribute.name == "ignore");
+            let is_marked = decl
+                .attributes
+                .iter()
+                .any(|attribute| attribute.name == "ignore" && attribute.args.is_empty());
             if matches!(decl.kind, DeclKind::Invariant(_)) && !is_marked {
                 self.edits.insert(decl.span.start + "invariant".len(), " {:ignore}".to_owned());
             }

@@ -1,7 +1,7 @@
 //! The attributes that sleepify reads: where they may stand, and what comes close to one.
 
 use rustc_hash::FxHashSet;
-use sleepify_parser::ast::{Attribute, Decl, DeclKind, File, SpecKind, Stmt, StmtKind};
+use sleepify_parser::ast::{Attribute, Decl, DeclKind, Expr, ExprKind, File, SpecKind, Stmt, StmtKind};
 use sleepify_parser::{Diagnostic, Span};
 
 use super::syntax::{Part, walk};
@@ -69,8 +69,11 @@ const BORROWED: [(&str, Place); 6] = [
     ("spurious", Place::Assume),
 ];
 
+/// Whether the mark `name` is set, which `{:name false}` does not do.
 pub(crate) fn has<'a>(attributes: impl IntoIterator<Item = &'a Attribute>, name: &str) -> bool {
-    attributes.into_iter().any(|attribute| attribute.name == name)
+    attributes.into_iter().any(|attribute| {
+        attribute.name == name && !matches!(attribute.args[..], [Expr { kind: ExprKind::Bool(false), .. }])
+    })
 }
 
 /// The attributes of `decl` that stand in some [`Place`].

@@ -3,9 +3,9 @@
 use sleepify_parser::ast::{BinOp, Binder, Decl, DeclKind, ExprKind, File, StmtKind, TypeKind};
 use sleepify_parser::{Diagnostic, Span};
 
-use super::attributes::has;
 use super::conventions::is_numbered;
 use super::roles::ULTIMATE_START;
+use super::selection::InForce;
 use super::syntax::{Part, walk};
 use crate::Dialect;
 use crate::lower::errors::Result;
@@ -27,7 +27,7 @@ fn owner(part: Part) -> Option<Dialect> {
     let (ultimate, microsoft) = match part {
         Part::Decl(decl) => match &decl.kind {
             DeclKind::Procedure(procedure) => (procedure.name.text == ULTIMATE_START, false),
-            kind => (false, matches!(kind, DeclKind::Uses(..) | DeclKind::Qualified(..))),
+            _ => return None,
         },
         Part::Attribute(attribute) => (
             ["const_array", "smtdefined"].contains(&attribute.name.as_str()),
@@ -58,21 +58,32 @@ fn is_instrumented(decl: &Decl) -> bool {
     let declares = |local: &Decl, base: &str| {
         let DeclKind::Var(bindings) = &local.kind else { return false };
         let names: Vec<_> = bindings.iter().flat_map(|binding| &binding.names).collect();
-        has(&local.attributes, "initially") && matches!(names[..], [name] if is_numbered(&name.text, base))
+        local.attributes.iter().any(|attribute| attribute.name == "initially")
+            && matches!(names[..], [name] if is_numbered(&name.text, base))
     };
     let mut pairs = procedure.body.iter().flat_map(|body| body.locals.array_windows());
     pairs.any(|[first, second]| declares(first, "sleep") && declares(second, "pc"))
 }
 
+/// Whether `decl` is one that counts, with a qualifier or `uses`. Only Microsoft's dialect has those.
+fn is_wrapped(decl: &Decl, void: &[Span]) -> bool {
+    let mut inner = decl;
+    while let DeclKind::Qualified(_, next) | DeclKind::Uses(next, _) = &inner.kind {
+        inner = next;
+    }
+    !std::ptr::eq(inner, decl) && !void.contains(&inner.span)
+}
+
 impl Evidence {
-    /// The declarations at `void` do not count.
-    pub(crate) fn of(file: &File, void: &[Span]) -> Result<Self> {
+    /// `written` is the whole file, of which only what is `in_force` counts.
+    pub(crate) fn of(written: &File, in_force: &InForce) -> Result<Self> {
+        let file = &in_force.file;
         let mut evidence = Self::default();
         let mut statements = Vec::new();
         let mut ultimate = false;
-        let mut microsoft = false;
+        let mut microsoft = written.decls.iter().any(|decl| is_wrapped(decl, &in_force.void));
         let mut has_assignment = false;
-        for decl in file.decls.iter().filter(|decl| !void.contains(&decl.span)) {
+        for decl in &file.decls {
             walk(decl, &mut |part| {
                 ultimate |= owner(part) == Some(Dialect::Ultimate);
                 microsoft |= owner(part) == Some(Dialect::Microsoft);
@@ -106,7 +117,7 @@ impl Evidence {
             found
         };
         evidence.is_template = (ultimate || !has_assignment)
-            && file.declarations().into_iter().any(is_instrumented)
+            && file.decls.iter().any(is_instrumented)
             && file.decls.iter().any(has_id);
         if ultimate != microsoft && !evidence.is_template {
             evidence.suggested = Some(if ultimate { Dialect::Ultimate } else { Dialect::Microsoft });

@@ -241,9 +241,10 @@ fn without<'a>(decl: &'a Decl, taken: &mut FxHashSet<Symbol<'a>>) -> Option<Decl
             binding.names.retain(|name| free.contains(&Symbol::Value(&name.text)))
         }
         DeclKind::Var(bindings) => {
-            for binding in bindings {
+            for binding in bindings.iter_mut() {
                 binding.names.retain(|name| free.contains(&Symbol::Value(&name.text)));
             }
+            bindings.retain(|binding| !binding.names.is_empty());
         }
         _ => {}
     }
