@@ -244,7 +244,7 @@ impl<'a> Body<'a> {
     /// Assumes what is free and saves `old` values: as a part of `entry`, or in the step that it returns.
     fn prologue(&mut self, frame: &mut Frame<'a>, entry: DraftId) -> Result<Option<DraftId>> {
         let is_forked = self.calls.is_empty();
-        let condition = self.entry_condition(frame)?;
+        let mut condition = self.entry_condition(frame)?;
         let mut action = Action::assume(condition.formula());
         for (&global, &local) in frame.saved.iter().flatten() {
             // A forked thread gets the shared values from its fork.
@@ -256,6 +256,10 @@ impl<'a> Body<'a> {
         }
         // Starting a thread must not block: one that waits its turn would hold up the others.
         if !is_forked && !frame.procedure.is_atomic() {
+            for read in &mut condition.reads {
+                read.change_terms(|term| term.substitute(&self.drafts[entry.0].action.updates));
+            }
+            self.add_accesses(entry, &condition.reads);
             self.drafts[entry.0].action = self.drafts[entry.0].action.then(&action);
             return Ok(None);
         }
@@ -263,6 +267,7 @@ impl<'a> Body<'a> {
             return Ok(None);
         }
         let step = self.draft(action, StepKind::Start, self.drafts[entry.0].span)?;
+        self.add_accesses(step, &condition.reads);
         if is_forked {
             let is_fixed =
                 |var: Var| frame.inputs.contains(&var) || self.declarations.constants.contains(&var);

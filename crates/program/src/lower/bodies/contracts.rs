@@ -7,6 +7,7 @@ use sleepify_parser::{Diagnostic, Span};
 use super::body::Body;
 use super::frame::{Attributed, Frame};
 use crate::Assertion;
+use crate::SharedAccess;
 use crate::lower::errors::Result;
 use crate::lower::expressions::Reach;
 
@@ -23,6 +24,8 @@ pub(crate) struct Clause {
 
 /// What a called or forked procedure assumes when it starts.
 pub(crate) struct EntryCondition {
+    /// What the first values read.
+    pub(crate) reads: Vec<SharedAccess>,
     /// The `free requires` and `where` clauses.
     stated: Term,
     /// Each `{:initially}`.
@@ -102,7 +105,15 @@ impl<'a> Body<'a> {
         let requires = self.clauses(frame, ClauseKind::Requires)?;
         let free = requires.iter().filter(|clause| clause.is_free).map(|clause| clause.claim.condition);
         let stated = Term::all(free.chain(frame.conditions.values().copied()));
-        Ok(EntryCondition { stated, first_values: self.first_values(frame)? })
+        let (first_values, mut reads) = self.accessing(frame, |body, frame| body.first_values(frame))?;
+        // An index may be a variable that has a first value, and so on.
+        let values: Substitution = first_values.iter().copied().collect();
+        for read in &mut reads {
+            for _ in &values {
+                read.change_terms(|term| term.substitute(&values));
+            }
+        }
+        Ok(EntryCondition { reads, stated, first_values })
     }
 
     pub(crate) fn clauses(&mut self, frame: &mut Frame<'a>, kind: ClauseKind) -> Result<Vec<Clause>> {

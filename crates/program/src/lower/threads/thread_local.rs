@@ -68,6 +68,10 @@ impl Body<'_> {
                 wait.is_spurious = wait.is_spurious.rename(own);
             }
         }
+        for join in &mut self.joins {
+            join.id = join.id.iter().map(|part| part.rename(own)).collect();
+            join.results = join.results.iter().copied().map(own).collect();
+        }
         let mut checked = Vec::from_iter(self.postconditions.iter().map(|clause| clause.condition));
         Item::walk(&self.items, &mut |item| match item {
             Item::Assert(assertion) => checked.push(assertion.condition),
