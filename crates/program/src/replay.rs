@@ -235,7 +235,11 @@ pub fn replay(program: &Program, run: &Run) -> Option<Replay> {
     let choices =
         machine.complete(fails.vars().into_iter().filter(|var| var.is_choice() && var.is_own()), choices);
     conditions.push(if fails.is_false() { fails } else { machine.eval(fails, [who; 2], &choices) });
-    reads.push(machine.accesses(&read_cells([fails]), who, &choices, &no_choices));
+    // The values of locals have been put into an invariant. The cells in those are not of this state.
+    let is_variable = |map: Var| machine.shared.contains_key(&map) || machine.locals[who].contains_key(&map);
+    let mut cells = read_cells([fails]);
+    cells.retain(|touch| address(touch.cell).is_some_and(|(map, _)| is_variable(map)));
+    reads.push(machine.accesses(&cells, who, &choices, &no_choices));
     let remainder = Term::all(conditions);
     (!remainder.is_false()).then_some(Replay { remainder, initial, changes, reads, writes })
 }

@@ -48,7 +48,7 @@ impl Scene<'_> {
         let has_written = |at: usize| {
             let mut cells = replay.writes[at].iter().filter(|write| write.map == var).peekable();
             if cells.peek().is_some() {
-                return cells.any(|write| write.indices == indices && !write.happens.is_false());
+                return cells.any(|write| write.indices.starts_with(indices) && !write.happens.is_false());
             }
             replay.changes[at].iter().any(|change| change.1 == var)
         };
@@ -103,7 +103,10 @@ impl Scene<'_> {
         if is_held {
             acquisitions.into_iter().map(cause).collect()
         } else {
-            writes.last().map(|&at| cause(&self.bug.run.moves[at])).into_iter().collect()
+            let changes =
+                |&&at: &&usize| self.bug.replay.changes[at].iter().any(|change| change.1 == access.var);
+            let last = writes.iter().rfind(changes).or(writes.last());
+            last.map(|&at| cause(&self.bug.run.moves[at])).into_iter().collect()
         }
     }
 

@@ -82,3 +82,28 @@ fn a_run_shows_only_the_cells_of_the_branch_that_is_taken() {
         }
     }
 }
+
+#[test]
+fn the_last_change_is_found_for_a_whole_map_and_past_a_write_that_changes_nothing() {
+    let whole = deadlock(
+        "var a, b: [int]int; procedure {:single} p() requires b[0] == 0; { a := b;
+           a[0] := 1;
+           assume {:wait} a == b; }",
+    );
+    assert_eq!(causes(&whole)[0]["line"], 2);
+    let twice = deadlock(
+        "var a: [int]int; procedure {:single} p() requires a[0] == 0; { a[0] := 1;
+           a[0] := 1;
+           assume {:wait} a[0] == 0; }",
+    );
+    assert_eq!(causes(&twice)[0]["line"], 1);
+}
+
+#[test]
+fn a_failed_invariant_shows_no_cell_of_an_earlier_state() {
+    let text = "var a: [int]int; procedure {:single} w() { var x: int; x := a[3]; a[3] := x + 1; End: }
+                invariant at(w, End) ==> x@w + a[3] != 205;";
+    let output = piped(&["verify", "-", "--timeout", "300"], text);
+    let last_row = output.stdout.lines().rfind(|line| line.contains("a[3] =")).unwrap();
+    assert!(last_row.contains("a[3] = 103") && !last_row.contains("102"), "{output:?}");
+}
