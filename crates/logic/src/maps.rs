@@ -1,17 +1,37 @@
 //! Map reads and updates.
 
+use rustc_hash::FxHashMap;
+
 use crate::{Name, Op, Sort, Term};
 
 impl Term {
     /// `self[indices]`, with read-over-write resolved.
     pub fn select(self, indices: &[Term]) -> Self {
+        self.select_shared(indices, &mut FxHashMap::default())
+    }
+
+    /// Both branches of a conditional store lead to one map, so `done` has the cell of each conditional so far.
+    fn select_shared(mut self, indices: &[Term], done: &mut FxHashMap<Term, Term>) -> Self {
+        // A long run leaves a long chain of stores at literals.
+        while let (Op::Store, [map, written @ .., _]) = (self.op(), self.args())
+            && written.iter().zip(indices).any(|(a, b)| a != b && a.is_literal() && b.is_literal())
+        {
+            self = *map;
+        }
         match (self.op(), self.args()) {
             (Op::ConstMap, &[value]) => value,
             (Op::Store, [map, written @ .., value]) => match same_cell(written, indices) {
                 same if same.is_true() => *value,
-                same => same.ite(*value, map.select(indices)),
+                same => same.ite(*value, map.select_shared(indices, done)),
             },
-            (Op::Ite, &[condition, a, b]) => condition.ite(a.select(indices), b.select(indices)),
+            (Op::Ite, &[condition, a, b]) => {
+                if let Some(&known) = done.get(&self) {
+                    return known;
+                }
+                let cell = condition.ite(a.select_shared(indices, done), b.select_shared(indices, done));
+                done.insert(self, cell);
+                cell
+            }
             _ => {
                 let sort = if let Sort::Map(_, value) = self.sort() { *value } else { self.sort() };
                 Self::raw(Op::Select, [&[self], indices].concat(), sort)

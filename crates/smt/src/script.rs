@@ -155,8 +155,9 @@ impl Script {
 
     pub(crate) fn assert(&mut self, formula: Term) {
         if let Some(text) = self.admit(formula) {
-            write::application(text, "assert", &[formula]);
-            text.push('\n');
+            text.push_str("(assert ");
+            write::with_sharing(text, formula);
+            text.push_str(")\n");
         }
     }
 }

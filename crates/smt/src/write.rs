@@ -2,7 +2,13 @@
 
 use std::fmt::Write;
 
+use rustc_hash::FxHashMap;
 use sleepify_logic::{Integer, Op, Role, Scope, Sort, Term, Var};
+
+/// The formula of a long run is far smaller as a graph than as a tree. From this size on it is written with `let`.
+const HUGE: usize = 50_000;
+/// The size of the parts that then get a name.
+const WORTH_A_NAME: usize = 60;
 
 /// Appends `name` with everything but letters, digits and `_` escaped. Different names stay
 /// different, and none can break the syntax.
@@ -103,6 +109,42 @@ pub(crate) fn text(of: Term) -> String {
     let mut out = String::new();
     term(&mut out, of);
     out
+}
+
+/// `of`, with a name for each large part. `lets` gets the names with their meanings, the innermost first.
+fn with_names(of: Term, lets: &mut Vec<(Var, Term)>, done: &mut FxHashMap<Term, Term>) -> Term {
+    if of.size() <= WORTH_A_NAME || matches!(of.op(), Op::Forall(_)) {
+        return of;
+    }
+    if let Some(&known) = done.get(&of) {
+        return known;
+    }
+    let args = of.args().iter().map(|&arg| with_names(arg, lets, done)).collect();
+    let mut result = Term::apply(of.op().clone(), args, of.sort());
+    // A product has to show its literal factor, or it is not linear.
+    if result.size() > WORTH_A_NAME && !result.is_literal() {
+        // No variable of a program has a blank in its name.
+        let name = Var::new(&format!("part {}", lets.len()), of.sort(), Scope::SCRATCH);
+        lets.push((name, result));
+        result = name.term();
+    }
+    done.insert(of, result);
+    result
+}
+
+/// As [`term`], but a huge term has each of its large parts once.
+pub(crate) fn with_sharing(out: &mut String, of: Term) {
+    let mut lets = Vec::new();
+    let body = if of.size() < HUGE { of } else { with_names(of, &mut lets, &mut FxHashMap::default()) };
+    for &(name, meaning) in &lets {
+        out.push_str("(let ((");
+        var(out, name);
+        out.push(' ');
+        term(out, meaning);
+        out.push_str(")) ");
+    }
+    term(out, body);
+    out.push_str(&")".repeat(lets.len()));
 }
 
 pub(crate) fn term(out: &mut String, of: Term) {
