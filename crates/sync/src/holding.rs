@@ -50,6 +50,12 @@ impl Holdings {
         found.is_some()
     }
 
+    /// Takes out an entry that `operation` gives back, and tells its mode.
+    pub(crate) fn release(&mut self, operation: &LockOperation) -> Option<Mode> {
+        let mut modes = [operation.mode].into_iter().chain(operation.suits_both.then_some(Mode::Shared));
+        modes.find(|&mode| self.give_up(&operation.lock, mode))
+    }
+
     /// Ways to name `lock`, over ever older locals.
     fn names(&self, lock: &Place) -> Vec<Place> {
         match lock.indices[..] {
@@ -96,7 +102,7 @@ impl Flow for Holding<'_> {
         let operations = &self.operations[step.0];
         let mut after = before.clone();
         for operation in operations.iter().filter(|operation| operation.direction == Direction::Release) {
-            after.give_up(&operation.lock, operation.mode);
+            after.release(operation);
         }
         for operation in operations.iter().filter(|operation| operation.direction == Direction::Acquire) {
             Rc::make_mut(&mut after.held).push(Held { lock: operation.lock.clone(), mode: operation.mode });

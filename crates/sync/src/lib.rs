@@ -21,6 +21,7 @@
 //! ```
 
 mod draws;
+mod facts;
 mod flow;
 mod holding;
 mod known;
@@ -31,6 +32,7 @@ mod place;
 mod protection;
 mod races;
 mod separation;
+mod slots;
 mod start;
 mod survey;
 #[cfg(test)]

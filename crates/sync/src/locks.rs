@@ -7,15 +7,16 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use rustc_hash::FxHashSet;
-use sleepify_logic::Var;
+use rustc_hash::{FxHashMap, FxHashSet};
+use sleepify_logic::{Term, Var};
 use sleepify_program::{LocationId, Program, StepId, ThreadId, ThreadKind};
 
 use crate::draws::{Claim, Draws, Series};
+use crate::facts::Facts;
 use crate::flow::{Flow, before_steps};
 use crate::holding::{Holding, Holdings};
 use crate::known::Knowing;
-use crate::operations::{Candidate, Direction, LockOperation, Reader, Scheme};
+use crate::operations::{Candidate, Direction, LockOperation, Mode, Reader, Scheme};
 use crate::order::{Order, Phase};
 use crate::place::Place;
 use crate::survey::Survey;
@@ -31,7 +32,13 @@ pub(crate) struct Locks {
 }
 
 impl Locks {
-    pub(crate) fn of(program: &Program, survey: &Survey, order: &Order, draws: &Draws) -> Self {
+    pub(crate) fn of(
+        program: &Program,
+        survey: &Survey,
+        order: &Order,
+        draws: &Draws,
+        facts: &Facts,
+    ) -> Self {
         let knowing: Vec<Knowing> =
             program.threads.iter().map(|thread| Knowing::new(survey, thread)).collect();
         let known: Vec<_> =
@@ -42,11 +49,16 @@ impl Locks {
         // Each round but the last drops a candidate, or takes the count of readers from one.
         loop {
             let mut locks = Self::supposing(program, &knowing, &candidates);
-            let audit = Audit { program, order, draws, locks: &locks };
+            let audit = Audit { program, order, draws, facts, locks: &locks };
             let findings = audit.run();
             if findings.broken.is_empty() {
                 for (thread, step, lock) in findings.initialisations {
                     locks.operations[thread.0][step.0].retain(|operation| operation.lock != lock);
+                }
+                for ((thread, step, lock), mode) in findings.releases {
+                    let own = locks.operations[thread.0][step.0].iter_mut();
+                    own.filter(|operation| operation.lock == lock)
+                        .for_each(|operation| operation.mode = mode);
                 }
                 return locks;
             }
@@ -93,6 +105,8 @@ impl Locks {
 #[derive(Default)]
 struct Findings {
     broken: BTreeSet<Var>,
+    /// The mode in which each release finds its lock held.
+    releases: BTreeMap<(ThreadId, StepId, Place), Mode>,
     initialisations: Vec<(ThreadId, StepId, Place)>,
 }
 
@@ -108,7 +122,8 @@ struct Stray<'a> {
 /// Where the threads may be that hold one lock, and what they know of the cells that they take.
 #[derive(Default)]
 struct Holders<'a> {
-    phases: FxHashSet<(ThreadId, &'a Phase)>,
+    /// The locations in each phase.
+    phases: FxHashMap<(ThreadId, &'a Phase), Vec<LocationId>>,
     /// For each acquire, the series that its indices are tracked in, by position.
     tracked: BTreeSet<Vec<(usize, Series)>>,
 }
@@ -117,6 +132,7 @@ struct Audit<'a> {
     program: &'a Program,
     order: &'a Order,
     draws: &'a Draws,
+    facts: &'a Facts,
     locks: &'a Locks,
 }
 
@@ -125,24 +141,32 @@ impl<'a> Audit<'a> {
         let mut findings = Findings::default();
         let mut strays = Vec::new();
         let mut holders: BTreeMap<Var, Holders> = BTreeMap::new();
-        let mut released = FxHashSet::default();
         for thread in self.program.thread_ids() {
             for from in self.program[thread].location_ids() {
                 let Some(holdings) = self.locks.holdings(thread, from) else { continue };
                 for var in
                     holdings.held.iter().map(|held| held.lock.var).chain(holdings.untracked.iter().copied())
                 {
-                    holders.entry(var).or_default().phases.insert((thread, self.order.phase(thread, from)));
+                    let phase = (thread, self.order.phase(thread, from));
+                    holders.entry(var).or_default().phases.entry(phase).or_default().push(from);
                 }
                 for &step in &self.program[thread][from].steps {
                     let mut left = holdings.clone();
-                    for LockOperation { lock, direction, mode } in self.locks.operations(thread, step) {
-                        if *direction == Direction::Acquire {
+                    for operation in self.locks.operations(thread, step) {
+                        let lock = &operation.lock;
+                        if operation.direction == Direction::Acquire {
                             let claims = self.claims(thread, from, lock).into_iter();
                             let tracked = claims.map(|(position, series, _)| (position, series)).collect();
                             holders.entry(lock.var).or_default().tracked.insert(tracked);
-                        } else if left.give_up(lock, *mode) {
-                            released.insert((thread, step, lock));
+                        } else if let Some(mode) = left.release(operation) {
+                            // A step has one mode, whichever location it follows.
+                            if findings
+                                .releases
+                                .insert((thread, step, lock.clone()), mode)
+                                .is_some_and(|known| known != mode)
+                            {
+                                findings.broken.insert(lock.var);
+                            }
                         } else {
                             strays.push(Stray { thread, from, step, lock, holdings });
                         }
@@ -152,7 +176,8 @@ impl<'a> Audit<'a> {
         }
         for stray in strays {
             // A step is one or the other, whichever location it follows.
-            let is_also_release = released.contains(&(stray.thread, stray.step, stray.lock));
+            let is_also_release =
+                findings.releases.contains_key(&(stray.thread, stray.step, stray.lock.clone()));
             if !is_also_release && self.initialises(&stray, holders.entry(stray.lock.var).or_default()) {
                 findings.initialisations.push((stray.thread, stray.step, stray.lock.clone()));
             } else {
@@ -176,16 +201,29 @@ impl<'a> Audit<'a> {
         let Some(scheme) = self.locks.scheme(lock.var) else { return false };
         let phase = self.order.phase(thread, from);
         let is_single = self.program[thread].kind == ThreadKind::Single;
-        let is_alone = holders
+        let mut rivals = holders
             .phases
             .iter()
-            .all(|&(other, theirs)| (other == thread && is_single) || phase.excludes(theirs));
+            .filter(|((other, theirs), _)| !(*other == thread && is_single || phase.excludes(theirs)));
         let is_unpublished = self.claims(thread, from, lock).into_iter().any(|(position, series, claim)| {
             claim == Claim::Unpublished && holders.tracked.iter().all(|own| own.contains(&(position, series)))
         });
-        (is_alone || is_unpublished)
-            && !holdings.may_hold(lock.var)
+        !holdings.may_hold(lock.var)
             && holdings.known.implies(scheme.resets(&self.program[thread][step].action, lock))
+            && (is_unpublished
+                || rivals.all(|(&(other, _), locations)| {
+                    locations.iter().all(|&at| self.holds_other_cells(stray, other, at))
+                }))
+    }
+
+    /// Whether a thread of `other` at `at` certainly does not hold the cell of `stray`.
+    fn holds_other_cells(&self, stray: &Stray, other: ThreadId, at: LocationId) -> bool {
+        let Some(holdings) = self.locks.holdings(other, at) else { return true };
+        let held = holdings.held.iter().filter(|held| held.lock.var == stray.lock.var);
+        let is_held = Term::any(held.map(|held| held.lock.of_slot(1).overlaps(&stray.lock.of_slot(0))));
+        !holdings.untracked.contains(&stray.lock.var)
+            && !stray.lock.indices.is_empty()
+            && self.facts.never([(stray.thread, stray.from), (other, at)], is_held)
     }
 }
 

@@ -45,6 +45,8 @@ pub struct LockOperation {
     pub direction: Direction,
     /// Exclusive or shared.
     pub mode: Mode,
+    /// Whether it is a release that suits either mode. Its `mode` is then what the thread is found to hold.
+    pub(crate) suits_both: bool,
 }
 
 /// Where a lock counts its readers.
@@ -134,6 +136,13 @@ impl Scheme {
         readings
     }
 
+    /// That a step with these `readings` is a shared release whenever readers hold the lock, if there can be any.
+    fn releases_either(&self, readings: &[(Option<(Direction, Mode)>, Term)], lock: &Place) -> Option<Term> {
+        let (_, claim) =
+            readings.iter().find(|(reading, _)| *reading == Some((Direction::Release, Mode::Shared)))?;
+        (self.readers == Readers::Within).then(|| Term::int(0).less(lock.term()).implies(*claim))
+    }
+
     /// What `action` does to the cells that it writes, or `None` if that is not how a lock is used.
     fn operations(&self, action: &Action, known: &Known) -> Option<Vec<LockOperation>> {
         let mut cells: Vec<Place> = Vec::new();
@@ -150,17 +159,23 @@ impl Scheme {
         for lock in &cells {
             let context = action.guard & self.range(lock);
             let readings = self.readings(action, lock);
+            let suits_both = self
+                .releases_either(&readings, lock)
+                .is_some_and(|claim| known.implies(context.implies(claim)));
             let (reading, _) =
                 readings.into_iter().find(|&(_, claim)| known.implies(context.implies(claim)))?;
             operations.extend(reading.map(|(direction, mode)| LockOperation {
                 lock: lock.clone(),
                 direction,
                 mode,
+                suits_both: suits_both && (direction, mode) == (Direction::Release, Mode::Exclusive),
             }));
         }
         // Cells that a thread holds exclusively differ. Any others must be shown to, or one change would count twice.
         let gives_back = |operation: &LockOperation| {
-            operation.direction == Direction::Release && operation.mode == Mode::Exclusive
+            operation.direction == Direction::Release
+                && operation.mode == Mode::Exclusive
+                && !operation.suits_both
         };
         let differs_from_earlier = |(at, operation): (usize, &LockOperation)| {
             let overlaps = operations[..at].iter().map(|other| operation.lock.overlaps(&other.lock));

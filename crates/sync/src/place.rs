@@ -10,6 +10,8 @@ use rustc_hash::FxHashSet;
 use sleepify_logic::{Op, Sort, Term, Var};
 use sleepify_program::Action;
 
+use crate::slots::of_slot;
+
 /// A global, or the cells of one under a prefix of indices. Two places of one variable overlap if the indices that
 /// both have are equal.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -63,6 +65,12 @@ impl Place {
     /// The same indices in another variable.
     pub(crate) fn in_var(&self, var: Var) -> Self {
         Self { var, indices: self.indices.clone() }
+    }
+
+    /// As the thread in `slot` names it.
+    pub(crate) fn of_slot(&self, slot: usize) -> Self {
+        let indices = self.indices.iter().map(|index| index.rename(|var| of_slot(var, slot)));
+        Self { var: self.var, indices: indices.collect() }
     }
 
     /// That the two overlap, given that they are of one variable.

@@ -30,6 +30,8 @@ pub enum Reason {
     ThreadId,
     /// One is at an index from this counter that the other thread cannot have.
     Drawn(Var),
+    /// What the two threads know of their variables leaves them no common cell, or else gives them a common lock.
+    Facts,
     /// No path leads to one of them.
     Unreachable,
 }
@@ -74,6 +76,10 @@ pub struct Protection {
     /// By position.
     pub(crate) indices: Vec<Vec<Index>>,
     pub(crate) phase: Phase,
+    /// The template, if a loop has forked the thread and it has started and not ended.
+    pub(crate) running: Option<ThreadId>,
+    /// The templates that have no such thread.
+    pub(crate) idle: Vec<ThreadId>,
 }
 
 impl Protection {
@@ -96,7 +102,12 @@ impl Protection {
         self.common_lock(other)
             .or_else(|| is_one_thread.then_some(Reason::OneThread))
             .or_else(|| self.different_index(other))
-            .or_else(|| self.phase.excludes(&other.phase).then_some(Reason::Order))
+            .or_else(|| self.is_at_another_time(other).then_some(Reason::Order))
+    }
+
+    fn is_at_another_time(&self, other: &Self) -> bool {
+        let outlasts = |one: &Self, joined: &Self| joined.running.is_some_and(|id| one.idle.contains(&id));
+        self.phase.excludes(&other.phase) || outlasts(self, other) || outlasts(other, self)
     }
 
     fn common_lock(&self, other: &Self) -> Option<Reason> {

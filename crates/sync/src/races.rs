@@ -2,20 +2,21 @@
 //!
 //! Soundness: every access, at every location that its step can follow, is in one class. Two classes of a variable are
 //! passed over only if neither writes, both are atomic, their first indices are different literals, or their protections
-//! exclude each other. Each other pair of their accesses is among the locations of some [`Race`], whose lemma fails exactly
+//! exclude each other. Each other pair of their accesses is ruled out by the facts, or is among the locations of some [`Race`], whose lemma fails exactly
 //! if two threads are at such a pair.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use rustc_hash::FxHashMap;
-use sleepify_logic::{Scope, Term, Var};
+use sleepify_logic::{Term, Var};
 use sleepify_parser::Span;
 use sleepify_program::outline::Outline;
-use sleepify_program::{Lemma, LocationId, Program, SharedAccess, ThreadId, in_slot};
+use sleepify_program::{Lemma, LocationId, Program, SharedAccess, ThreadId};
 
 use crate::place::Place;
 use crate::protection::{Protection, Reason};
 use crate::separation::Separation;
+use crate::slots::of_slot;
 
 /// Accesses of one procedure that agree in all but location and span.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -61,12 +62,9 @@ pub fn open_races(program: &Program, outline: &Outline, separation: &Separation)
             if separation.keeps_apart(&ours.protection, &theirs.protection) {
                 return;
             }
-            for own in &ours.members {
-                for other in &theirs.members {
-                    let (first, second) = if own.0 <= other.0 { (own, other) } else { (other, own) };
-                    let [first_sites, second_sites] = open.entry((*first.0, *second.0)).or_default();
-                    first_sites.extend(first.1);
-                    second_sites.extend(second.1);
+            for (kinds, sites) in table.left_by_the_facts(ours, theirs, separation) {
+                for (all, more) in open.entry(kinds).or_default().iter_mut().zip(sites) {
+                    all.extend(more);
                 }
             }
         });
@@ -89,6 +87,9 @@ pub fn guards(program: &Program, outline: &Outline, separation: &Separation) -> 
         for_conflicts(classes, |ours, theirs| {
             match separation.reason(&ours.protection, &theirs.protection) {
                 Some(reason) => _ = guard.reasons.insert(reason),
+                None if table.left_by_the_facts(ours, theirs, separation).is_empty() => {
+                    guard.reasons.insert(Reason::Facts);
+                }
                 None => guard.is_open = true,
             }
         });
@@ -157,6 +158,36 @@ impl Table {
         table
     }
 
+    /// For each two kinds in the classes, the sites of each that the facts do not keep from all of the other's.
+    fn left_by_the_facts(
+        &self,
+        ours: &Class,
+        theirs: &Class,
+        separation: &Separation,
+    ) -> Vec<((KindId, KindId), [Vec<Site>; 2])> {
+        let visit = |kind: &KindId, site: &Site| (self.kinds[kind.0].0, site.0, &self.kinds[kind.0].1);
+        let left = |(kind, sites): (&KindId, &Vec<Site>), (other_kind, others): (&KindId, &Vec<Site>)| {
+            let may_meet =
+                |site, other| !separation.never_meet([visit(kind, site), visit(other_kind, other)]);
+            Vec::from_iter(
+                sites.iter().filter(|site| others.iter().any(|other| may_meet(site, other))).copied(),
+            )
+        };
+        let mut open = Vec::new();
+        for own in &ours.members {
+            for other in &theirs.members {
+                let (first, second) = if own.0 <= other.0 { (own, other) } else { (other, own) };
+                let first_sites = left(first, second);
+                let second_sites = left(second, (first.0, &first_sites));
+                open.extend(
+                    (!second_sites.is_empty())
+                        .then_some(((*first.0, *second.0), [first_sites, second_sites])),
+                );
+            }
+        }
+        open
+    }
+
     fn accesses(&self, kind: KindId, sites: BTreeSet<Site>) -> Accesses {
         let (thread, mut access) = self.kinds[kind.0].clone();
         if let Some(&(_, span)) = sites.first() {
@@ -197,22 +228,11 @@ fn for_conflicts(classes: &[Class], mut visit: impl FnMut(&Class, &Class)) {
 
 /// That the thread in `slot` is at one of `accesses`, and the place that it accesses.
 fn side(accesses: &Accesses, slot: usize) -> (Term, Place) {
-    let rename = |var: Var| {
-        let name = || format!("{}_{}", var.name(), slot + 1);
-        if var.is_choice() {
-            Var::new(&name(), var.sort(), var.scope())
-        } else if var.is_other() {
-            // A synchronous statement reads it of every other thread, so it may have any value.
-            Var::new(&name(), var.sort(), Scope::SCRATCH)
-        } else {
-            in_slot(var, slot)
-        }
-    };
     let mut locations: Vec<LocationId> = accesses.sites.iter().map(|&(at, _)| at).collect();
     locations.dedup();
     let is_there = accesses.thread.is_at(&locations) & accesses.access.condition;
-    let indices = accesses.access.indices.iter().map(|index| index.rename(rename)).collect();
-    (is_there.rename(rename), Place { var: accesses.access.var, indices })
+    let place = Place { var: accesses.access.var, indices: accesses.access.indices.clone() };
+    (is_there.rename(|var| of_slot(var, slot)), place.of_slot(slot))
 }
 
 fn never_meet(first: &Accesses, second: &Accesses) -> Lemma {

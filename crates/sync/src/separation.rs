@@ -3,16 +3,21 @@
 //! Soundness: a protection states only what they show for every thread at that location. The indices of a place are
 //! replaced by terms that are equal there, and whatever still reads something that can change says nothing.
 
+use std::rc::Rc;
+
 use sleepify_logic::{Sort, Term, Var};
-use sleepify_program::{LocationId, Program, StepId, ThreadId, ThreadKind};
+use sleepify_program::outline::Outline;
+use sleepify_program::{LocationId, Program, SharedAccess, StepId, ThreadId, ThreadKind};
 
 use crate::draws::Draws;
+use crate::facts::{Asked, Facts};
 use crate::holding::Holdings;
 use crate::locks::Locks;
 use crate::operations::{LockOperation, Mode};
 use crate::order::Order;
 use crate::place::Place;
 use crate::protection::{Index, Protection, Reason, in_terms_of, is_stand_in};
+use crate::slots::of_slot;
 use crate::start::shifted_var;
 use crate::survey::Survey;
 
@@ -20,23 +25,89 @@ use crate::survey::Survey;
 pub struct Separation {
     pub(crate) survey: Survey,
     pub(crate) locks: Locks,
-    order: Order,
+    order: Rc<Order>,
     draws: Draws,
+    pub(crate) facts: Facts,
     /// By thread.
     kinds: Vec<ThreadKind>,
     ids: Vec<Option<Var>>,
 }
 
+/// A thread at a location, and an access that it may make there.
+pub(crate) type Visit<'a> = (ThreadId, LocationId, &'a SharedAccess);
+
 impl Separation {
     /// Analyses the steps and the initial conditions of `program`.
     pub fn new(program: &Program) -> Self {
+        Self::asking(program, Vec::new())
+    }
+
+    /// The same, for questions about the accesses in `outline`.
+    pub fn with_accesses(program: &Program, outline: &Outline) -> Self {
+        let terms = |accesses: &Vec<SharedAccess>| accesses.iter().flat_map(SharedAccess::terms).collect();
+        let asked = outline.threads.iter().map(|thread| thread.accesses.iter().map(terms).collect());
+        Self::asking(program, asked.collect())
+    }
+
+    fn asking(program: &Program, asked: Vec<Asked>) -> Self {
         let survey = Survey::of(program);
-        let order = Order::of(program, &survey);
+        let order = Rc::new(Order::of(program, &survey));
         let draws = Draws::of(program, &survey);
-        let locks = Locks::of(program, &survey, &order, &draws);
+        let facts = Facts::of(program, &survey, Rc::clone(&order), asked);
+        let locks = Locks::of(program, &survey, &order, &draws, &facts);
         let kinds = program.threads.iter().map(|thread| thread.kind).collect();
         let ids = program.threads.iter().map(|thread| thread.id).collect();
-        Self { survey, locks, order, draws, kinds, ids }
+        Self { survey, locks, order, draws, facts, kinds, ids }
+    }
+
+    /// Whether `formula` holds for each thread at `at`, for all values of its choices. `false` means "not shown".
+    pub fn holds(&self, thread: ThreadId, at: LocationId, formula: Term) -> bool {
+        self.facts.holds(thread, at, formula)
+    }
+
+    /// `program`, which this is about, without the branches in its terms that no run takes and the assertions that always hold.
+    ///
+    /// Soundness. Each step does what it did in each state that can be reached, so the runs are the same.
+    pub fn simplified(&self, program: &Program) -> Program {
+        let mut simpler = program.clone();
+        for (id, thread) in program.thread_ids().zip(&mut simpler.threads) {
+            let mut sources = vec![Vec::new(); thread.steps.len()];
+            for (at, step) in program[id].edges() {
+                sources[step.0].push(at);
+            }
+            for (step, sources) in
+                thread.steps.iter_mut().zip(&sources).filter(|(_, sources)| !sources.is_empty())
+            {
+                self.facts.simplify(id, sources, &mut step.action);
+            }
+            for (at, location) in program[id].location_ids().zip(&mut thread.locations) {
+                location.assertions.retain(|assertion| !self.holds(id, at, assertion.condition));
+            }
+        }
+        simpler
+    }
+
+    /// Whether the facts show that two distinct threads never make these accesses to one place at once.
+    pub(crate) fn never_meet(&self, visits: [Visit; 2]) -> bool {
+        if self.facts.is_exhausted() {
+            return false;
+        }
+        let [(own, our_locks), (other, their_locks)] = [0, 1].map(|slot| {
+            let (thread, at, access) = visits[slot];
+            let held = self.locks.holdings(thread, at).into_iter().flat_map(|holdings| holdings.held.iter());
+            let place = Place { var: access.var, indices: access.indices.clone() };
+            (place.of_slot(slot), Vec::from_iter(held.map(|held| (held.lock.of_slot(slot), held.mode))))
+        });
+        let mut meet =
+            Vec::from_iter([0, 1].map(|slot| visits[slot].2.condition.rename(|var| of_slot(var, slot))));
+        meet.push(own.overlaps(&other));
+        for (ours, our_mode) in &our_locks {
+            let excluded = their_locks.iter().filter(|(theirs, mode)| {
+                theirs.var == ours.var && [*mode, *our_mode].contains(&Mode::Exclusive)
+            });
+            meet.extend(excluded.map(|(theirs, _)| !ours.overlaps(theirs)));
+        }
+        self.facts.never(visits.map(|(thread, at, _)| (thread, at)), Term::all(meet))
     }
 
     /// Whether `var` is a lock, a map of locks, or the count of a lock's readers.
@@ -62,6 +133,8 @@ impl Separation {
             locks: Vec::new(),
             indices: Vec::new(),
             phase: self.order.phase(thread, at).clone(),
+            running: self.facts.is_running(thread, at).then_some(thread),
+            idle: self.facts.idle(thread, at),
         };
         if let Some(holdings) = holdings {
             protection.locks = self.named_locks(holdings, place);

@@ -8,7 +8,8 @@
 //! - If some cell of a map of locks is held, one is the highest. Its holder does not wait for a higher one. Likewise for
 //!   the lowest.
 //! - A thread that was forked, and rests nowhere before its last step, has offered itself. The offer stands if only one
-//!   `join` can take it, and that has not run.
+//!   `join` can take it, and that has not run. Of the threads that a loop forks, the next one is there to be joined
+//!   if all joins so far have taken them in order, and have been fewer than the forks.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -38,7 +39,7 @@ enum Goal {
     AllFree(Var),
     /// Nobody holds this cell, whose indices are literals.
     CellFree(Place),
-    /// This forked single thread is at its entry, or has offered itself for a join.
+    /// Each thread of this forked procedure is at its entry, or has ended and can be joined.
     Ended(ThreadId),
 }
 
@@ -135,10 +136,12 @@ impl<'a> Analysis<'a> {
                 continue;
             }
             let needs = |&step: &StepId| match self.wait_kind(thread, step) {
-                Some(WaitKind::Join) if in_loop[at.0] => None,
-                Some(WaitKind::Join) => self.needs_of_join(thread, at, step),
+                Some(WaitKind::Join) => {
+                    let single = self.needs_of_join(thread, at, step).filter(|_| !in_loop[at.0]);
+                    single.or_else(|| self.needs_of_next_join(thread, at, step))
+                }
                 _ if self.may_be_spurious(thread, step) => None,
-                _ => self.needs_of_locks(thread, step, holdings),
+                _ => self.needs_of_locks(thread, at, step, holdings),
             };
             let ways_out = steps.iter().filter_map(needs).collect();
             stops.push(Stop { thread, at, holdings, is_final, waits, ways_out });
@@ -147,7 +150,13 @@ impl<'a> Analysis<'a> {
     }
 
     /// The locks that `step` takes, if it can run whenever they are free.
-    fn needs_of_locks(&self, thread: ThreadId, step: StepId, holdings: &Holdings) -> Option<Vec<Need>> {
+    fn needs_of_locks(
+        &self,
+        thread: ThreadId,
+        at: LocationId,
+        step: StepId,
+        holdings: &Holdings,
+    ) -> Option<Vec<Need>> {
         let operations = self.separation.lock_operations(thread, step).iter();
         let mut needs = Vec::new();
         let mut are_free = Term::bool(true);
@@ -157,7 +166,9 @@ impl<'a> Analysis<'a> {
             are_free = are_free & scheme.is_at_rest(lock);
             let cell = literal_cell(holdings, lock).map(Goal::CellFree);
             let goals = cell.into_iter().chain([Goal::AllFree(lock.var)]).collect();
-            needs.push(Need { goals, rank: rank(holdings, lock).map(|rank| (lock.var, rank)) });
+            let holds =
+                |formula| holdings.known.implies(formula) || self.separation.holds(thread, at, formula);
+            needs.push(Need { goals, rank: rank(holdings, lock, &holds).map(|rank| (lock.var, rank)) });
         }
         holdings.known.implies(are_free.implies(self.program[thread][step].action.guard)).then_some(needs)
     }
@@ -180,6 +191,12 @@ impl<'a> Analysis<'a> {
             && forks.iter().all(|fork| fork.value.is_true())
             && !reached_without(graph, is_own_fork)[at.0];
         (is_offer && is_forked).then(|| vec![Need { goals: vec![Goal::Ended(offer.thread)], rank: None }])
+    }
+
+    /// The same, if the facts show that it is the next of the threads that a loop has forked.
+    fn needs_of_next_join(&self, thread: ThreadId, at: LocationId, step: StepId) -> Option<Vec<Need>> {
+        let template = self.separation.facts.joined_next(self.program, thread, at, step)?;
+        Some(vec![Need { goals: vec![Goal::Ended(template)], rank: None }])
     }
 
     /// Each goal that some step needs, with the stops at which a thread would make it false.
@@ -209,7 +226,14 @@ impl<'a> Analysis<'a> {
                     let is_early = reached_without(graph, |step| graph[step].kind == StepKind::Finish);
                     let own =
                         stops.iter().filter(|stop| stop.thread == *thread && stop.at != LocationId::ENTRY);
-                    own.filter(|stop| is_early[stop.at.0]).collect()
+                    // The threads of a template have ended before they offer themselves, one at a time.
+                    let can_finish = |at: LocationId| {
+                        graph[at].steps.iter().any(|&step| graph[step].kind == StepKind::Finish)
+                    };
+                    let has_ended = |stop: &Stop| {
+                        graph.kind == ThreadKind::Template && stop.waits.is_empty() && can_finish(stop.at)
+                    };
+                    own.filter(|stop| is_early[stop.at.0] && !has_ended(stop)).collect()
                 }
             };
             obstacles.insert(goal.clone(), in_the_way);
@@ -243,16 +267,16 @@ fn literal_cell(holdings: &Holdings, lock: &Place) -> Option<Place> {
 }
 
 /// How the first index of `lock` stands to those of all held cells of its variable.
-fn rank(holdings: &Holdings, lock: &Place) -> Option<Rank> {
+fn rank(holdings: &Holdings, lock: &Place, holds: &dyn Fn(Term) -> bool) -> Option<Rank> {
     let wanted = *lock.indices.first().filter(|index| index.sort() == Sort::Int)?;
     let same = holdings.held.iter().filter(|held| held.lock.var == lock.var);
     let held: Vec<Term> = same.map(|held| held.lock.indices.first().copied()).collect::<Option<_>>()?;
     if holdings.untracked.contains(&lock.var) {
         None
-    } else if held.iter().all(|index| holdings.known.implies(index.less(wanted))) {
+    } else if held.iter().all(|index| holds(index.less(wanted))) {
         Some(Rank::Above)
     } else {
-        held.iter().all(|&index| holdings.known.implies(wanted.less(index))).then_some(Rank::Below)
+        held.iter().all(|&index| holds(wanted.less(index))).then_some(Rank::Below)
     }
 }
 

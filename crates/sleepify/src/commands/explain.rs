@@ -37,7 +37,7 @@ pub fn run(args: &Explain) -> Result<()> {
 
 /// What keeps each shared variable from races, as far as the first tier sees.
 fn protections(program: &Program, outline: &Outline) -> String {
-    let separation = Separation::new(program);
+    let separation = Separation::with_accesses(program, outline);
     let guards = guards(program, outline, &separation);
     if guards.is_empty() {
         return String::new();
@@ -71,6 +71,7 @@ fn in_words(reason: Reason) -> String {
         Reason::Order => "the order of forks, joins or flags".to_owned(),
         Reason::DifferentPlaces => "different constant indices".to_owned(),
         Reason::ThreadId => "each thread's own id as the index".to_owned(),
+        Reason::Facts => "what each thread knows of its indices".to_owned(),
         Reason::Drawn(counter) => format!("indices drawn from {}", counter.name()),
         Reason::Unreachable => "no thread gets there".to_owned(),
     }

@@ -22,12 +22,7 @@ use crate::report::Report;
 fn question(args: &Verify, input: &Input, property: Property) -> Result<Question> {
     let asked = Property::translated(&[property])[0];
     let (program, outline) = input.lowered(&args.threads, lowering_for(&[asked]))?;
-    let mut question = Question::new(asked, program, outline, &input.source);
-    let has_assertions = question.program.threads.iter().any(|thread| thread.assertions().next().is_some());
-    if asked == Property::Assertions && !has_assertions {
-        question.parts.clear();
-    }
-    Ok(question)
+    Ok(Question::new(asked, program, outline, &input.source))
 }
 
 /// Whether any run of `input` gets to an access that is not modelled.
@@ -115,6 +110,7 @@ pub fn examine(
         questions.push(question_of_coverage(args, &input)?);
         inputs.push(input);
     }
+    questions.iter_mut().for_each(Question::simplify);
     let mut rest = settings.clone();
     rest.timeout = budget.remaining();
     let (mut findings, _) = search(args, &rest, &inputs.iter().collect::<Vec<_>>(), &questions, meanwhile)?;

@@ -45,9 +45,9 @@ pub enum Support {
 }
 
 /// The span that names the claim about the accesses at `one` and `other`. It runs from the start of the first to
-/// the start of the second, so that no other pair has it.
+/// the first character of the second. So no other pair has it, and no statement or clause, which ends with `;`.
 pub fn span_of_a_pair(one: Span, other: Span) -> Span {
-    Span::new(one.start.min(other.start), one.start.max(other.start))
+    Span::new(one.start.min(other.start), one.start.max(other.start) + 1)
 }
 
 fn lines(spans: impl IntoIterator<Item = Span>, source: &Source) -> String {
@@ -129,7 +129,19 @@ impl Question {
 
     /// What the first tier knows of the program.
     pub fn separation(&self) -> &Separation {
-        self.separation.get_or_init(|| Separation::new(&self.program))
+        self.separation.get_or_init(|| Separation::with_accesses(&self.program, &self.outline))
+    }
+
+    /// Leaves out the assertions and the cases that the first tier settles. A proof of the rest does not say why they are.
+    pub fn simplify(&mut self) {
+        if self.parts.is_empty() {
+            return;
+        }
+        self.program = self.separation().simplified(&self.program);
+        let has_assertions = self.program.threads.iter().any(|thread| thread.assertions().next().is_some());
+        if self.property == Property::Assertions && !has_assertions {
+            self.parts.clear();
+        }
     }
 
     fn ask_for_races(&mut self, source: &Source) {

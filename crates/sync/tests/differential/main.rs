@@ -1,12 +1,13 @@
 //! Compares the first tier with a search of small instances of near misses and random programs.
 
+mod fork_loops;
 mod generate;
 mod near_misses;
 mod search;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
-use sleepify_logic::{Value, Var};
+use sleepify_logic::{Sort, Term, Value, Var};
 use sleepify_program::{Properties, Roles, SharedAccess, State, lower_for, slot_of};
 use sleepify_sync::{Place, Protection, Race, Reason, Separation, open_races, open_waits, places_of};
 
@@ -24,6 +25,7 @@ fn name(reason: Reason) -> &'static str {
         Reason::DifferentPlaces | Reason::Unreachable => "trivial",
         Reason::ThreadId => "thread id",
         Reason::Drawn(_) => "drawn",
+        Reason::Facts => "facts",
     }
 }
 
@@ -34,12 +36,14 @@ struct Case<'a> {
     /// By thread and location.
     places: Vec<Vec<Vec<(Place, Protection)>>>,
     races: Vec<Race>,
+    /// By thread and location: comparisons that are said to hold there.
+    facts: Vec<Vec<Vec<Term>>>,
 }
 
 impl<'a> Case<'a> {
     fn new(text: &'a str, search: Search<'a>) -> Self {
         let program = search.program;
-        let separation = Separation::new(program);
+        let separation = Separation::with_accesses(program, search.outline);
         let mut places = Vec::new();
         for id in program.thread_ids() {
             let mut own = vec![Vec::new(); program[id].locations.len()];
@@ -55,7 +59,45 @@ impl<'a> Case<'a> {
             places.push(own);
         }
         let races = open_races(program, search.outline, &separation);
-        Self { text, search, separation, places, races }
+        Self { text, search, separation, places, races, facts: Vec::new() }
+    }
+
+    /// Asks for each comparison of two integers at each location.
+    fn with_facts(mut self) -> Self {
+        let program = self.search.program;
+        for id in program.thread_ids() {
+            let vars = program.shared().chain(program[id].locals.iter().copied());
+            let mut numbers = Vec::from_iter(vars.filter(|var| var.sort() == Sort::Int).map(Var::term));
+            numbers.push(Term::int(0));
+            let comparisons =
+                numbers.iter().flat_map(|&a| numbers.iter().flat_map(move |&b| [a.less(b), a.at_most(b)]));
+            let comparisons = Vec::from_iter(comparisons.filter(|formula| !formula.is_literal()));
+            let holding = |at| {
+                comparisons
+                    .iter()
+                    .copied()
+                    .filter(|&formula| self.separation.holds(id, at, formula))
+                    .collect()
+            };
+            self.facts.push(program[id].location_ids().map(holding).collect());
+        }
+        self
+    }
+
+    fn check_facts(&self, state: &State, who: usize, simpler: &Search) {
+        for &step in self.search.next_steps(state, who) {
+            let [own, theirs] = [&self.search, simpler].map(|search| {
+                BTreeSet::from_iter(
+                    search.after(state, who, step).into_iter().map(|next| (next.shared, next.threads)),
+                )
+            });
+            assert_eq!(own, theirs, "{step:?} of {who} in {state:?} of\n{}", self.text);
+        }
+        let thread = &state.threads[who];
+        for &fact in self.facts.get(thread.thread.0).into_iter().flat_map(|own| &own[thread.at.0]) {
+            let value = self.search.interpreter.eval(state, who, fact, &|_| None);
+            assert_eq!(value, Some(Value::Bool(true)), "{fact:?} for {who} in {state:?} of\n{}", self.text);
+        }
     }
 
     fn overlap(&self, state: &State, [first, second]: [usize; 2], ours: &Place, theirs: &Place) -> bool {
@@ -130,7 +172,7 @@ impl<'a> Case<'a> {
             Vec::from_iter(self.places.iter().flatten().flatten().map(|(_, protection)| protection));
         let reasons =
             protections.iter().flat_map(|a| protections.iter().filter_map(|b| self.separation.reason(a, b)));
-        for name in std::collections::BTreeSet::from_iter(reasons.map(name)) {
+        for name in BTreeSet::from_iter(reasons.map(name)) {
             *tally.entry(name).or_default() += 1;
         }
     }
@@ -138,6 +180,8 @@ impl<'a> Case<'a> {
     /// Checks the first `limit` states of each instance.
     fn check(&self, limit: usize, tally: &mut Tally) {
         let open = open_waits(self.search.program, self.search.outline, &self.separation);
+        let simplified = self.separation.simplified(self.search.program);
+        let simpler = Search::new(&simplified, self.search.outline);
         let mut has_race = false;
         let mut has_deadlock = false;
         let widest = if self.search.program.has_templates() { 2 } else { 1 };
@@ -145,6 +189,7 @@ impl<'a> Case<'a> {
         let is_cut_off = instances.iter().any(|states| states.len() >= limit);
         for state in instances.into_iter().flatten() {
             for second in 0..state.threads.len() {
+                self.check_facts(&state, second, &simpler);
                 for first in 0..second {
                     self.check_protections(&state, [first, second]);
                     has_race |= self.check_races(&state, [first, second]);
@@ -163,6 +208,7 @@ impl<'a> Case<'a> {
             ("deadlock", has_deadlock),
             ("cleared waits", has_cleared_waits),
             ("cut off", is_cut_off),
+            ("cleared races", self.races.is_empty()),
         ] {
             *tally.entry(name).or_default() += usize::from(applies);
         }
@@ -179,18 +225,19 @@ fn seeds(count: u64) -> std::ops::Range<u64> {
     0..count * std::env::var("SLEEPIFY_TEST_SCALE").map_or(1, |scale| scale.parse().unwrap())
 }
 
-/// Checks each of `programs`, and that each kind of case has come up ten times.
-fn check_all(programs: impl IntoIterator<Item = String>, limit: usize) -> Tally {
+const REASONS: [&str; 6] = ["lock", "lock of a cell", "one thread", "order", "thread id", "drawn"];
+
+/// Checks each of `programs`, and that each of the `kinds` of case has come up ten times.
+fn check_all(programs: impl IntoIterator<Item = String>, limit: usize, kinds: &[&str]) -> Tally {
     let mut tally = Tally::new();
     for text in programs {
         let file = sleepify_parser::parse(&text).unwrap_or_else(|error| panic!("{error:?} in\n{text}"));
         let lowered = lower_for(&file, &Roles::default(), None, Properties::new(true, true));
         let (program, outline) = lowered.unwrap_or_else(|error| panic!("{error:?} in\n{text}"));
-        Case::new(&text, Search::new(&program, &outline)).check(limit, &mut tally);
+        Case::new(&text, Search::new(&program, &outline)).with_facts().check(limit, &mut tally);
     }
     println!("{tally:?}");
-    let reasons = ["lock", "lock of a cell", "one thread", "order", "thread id", "drawn"];
-    for name in reasons.into_iter().chain(["race", "deadlock", "cleared waits"]) {
+    for name in kinds.iter().chain(&["race", "deadlock", "cleared waits"]) {
         assert!(tally.get(name).is_some_and(|&count| count >= 10), "too few of {name}: {tally:?}");
     }
     tally
@@ -198,12 +245,18 @@ fn check_all(programs: impl IntoIterator<Item = String>, limit: usize) -> Tally 
 
 #[test]
 fn no_near_miss_is_cleared() {
-    let several = seeds(200).map(near_misses::with_several_deviations);
-    let tally = check_all(near_misses::with_one_deviation().into_iter().chain(several), 200_000);
+    let tally = check_all(near_misses::variants(&near_misses::THEMES, seeds(200)), 200_000, &REASONS);
+    assert_eq!(tally["cut off"], 0, "these searches are exhaustive");
+}
+
+#[test]
+fn no_near_miss_of_a_loop_of_forks_is_cleared() {
+    let tally =
+        check_all(near_misses::variants(&fork_loops::THEMES, seeds(100)), 200_000, &["cleared races"]);
     assert_eq!(tally["cut off"], 0, "these searches are exhaustive");
 }
 
 #[test]
 fn what_is_cleared_never_happens() {
-    check_all(seeds(250).map(generate::program), 3000);
+    check_all(seeds(250).map(generate::program), 3000, &REASONS);
 }

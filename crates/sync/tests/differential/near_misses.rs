@@ -1,13 +1,14 @@
 //! Small programs that the first tier clears, each with the ways to just miss what it relies on.
 //!
-//! `` `a|b|c` `` is a *slot*. It stands for `a`, or by a deviation for one of the others. `take(m)` takes a lock.
+//! `` `a|b|c` `` is a *slot*. It stands for `a`, or by a deviation for one of the others. `take(m)` takes a lock,
+//! and `some(n)` sets `n` to 1 or 2.
 
 use fastrand::Rng;
 
 const DECLARATIONS: &str =
     "var {:initially 0} x: int; var d, g: [int]int; var e, f: [int][int]int; const c: int;\n";
 
-const THEMES: [&str; 15] = [
+pub const THEMES: [&str; 15] = [
     // A lock is set up while nobody can hold it.
     "var m: [int]bool;
     procedure p() { take(m[0]); x := 0; `m[0] := false;|` }
@@ -97,6 +98,7 @@ fn option_counts(theme: &str) -> Vec<usize> {
 
 fn spell(theme: &str, picks: &Picks) -> String {
     let mut text = DECLARATIONS.to_owned();
+    let theme = theme.replace("some(n);", "havoc n; assume 0 <= n && n <= 1; n := n + 1;");
     for (number, part) in theme.split('`').enumerate() {
         text += if number % 2 == 0 { part } else { part.split('|').nth(picks[number / 2]).unwrap() };
     }
@@ -108,9 +110,9 @@ fn spell(theme: &str, picks: &Picks) -> String {
 }
 
 /// Each theme as it is, and with each deviation alone.
-pub fn with_one_deviation() -> Vec<String> {
+fn with_one_deviation(themes: &[&str]) -> Vec<String> {
     let mut programs = Vec::new();
-    for theme in THEMES {
+    for theme in themes {
         let counts = option_counts(theme);
         programs.push(spell(theme, &vec![0; counts.len()]));
         for (slot, &count) in counts.iter().enumerate() {
@@ -125,9 +127,16 @@ pub fn with_one_deviation() -> Vec<String> {
 }
 
 /// A theme in which half of the slots have any option.
-pub fn with_several_deviations(seed: u64) -> String {
+fn with_several_deviations(themes: &[&str], seed: u64) -> String {
     let mut rng = Rng::with_seed(seed);
-    let theme = THEMES[seed as usize % THEMES.len()];
+    let theme = themes[seed as usize % themes.len()];
     let pick = |count: usize| if rng.bool() { rng.usize(..count) } else { 0 };
     spell(theme, &option_counts(theme).into_iter().map(pick).collect())
+}
+
+/// The `themes` with each deviation, and one with several for each seed.
+pub fn variants(themes: &[&str], seeds: std::ops::Range<u64>) -> Vec<String> {
+    let mut programs = with_one_deviation(themes);
+    programs.extend(seeds.map(|seed| with_several_deviations(themes, seed)));
+    programs
 }

@@ -3,7 +3,9 @@
 use rustc_hash::FxHashSet;
 use sleepify_logic::{Op, Sort, Term, Value, Var};
 use sleepify_program::outline::Outline;
-use sleepify_program::{Interpreter, LocationId, Program, State, StepId, StepKind, ThreadState, WaitKind};
+use sleepify_program::{
+    Interpreter, LocationId, Program, State, StepId, StepKind, ThreadKind, ThreadState, WaitKind,
+};
 
 /// No state is explored in which a global integer is further from 0.
 const HORIZON: i64 = 3;
@@ -93,12 +95,12 @@ impl<'a> Search<'a> {
         valuations(self.program.shared(), |var| self.first_values(var)).into_iter().map(start).collect()
     }
 
-    fn after(&self, state: &State, who: usize, step: StepId) -> Vec<State> {
+    pub fn after(&self, state: &State, who: usize, step: StepId) -> Vec<State> {
         let choices = self.choices[state.threads[who].thread.0][step.0].iter();
         choices.filter_map(|choices| self.interpreter.step(state, who, step, &lookup(choices))).collect()
     }
 
-    fn next_steps(&self, state: &State, who: usize) -> &[StepId] {
+    pub fn next_steps(&self, state: &State, who: usize) -> &[StepId] {
         &self.program[state.threads[who].thread][state.threads[who].at].steps
     }
 
@@ -155,6 +157,32 @@ impl<'a> Search<'a> {
         self.program[thread][at].is_final
     }
 
+    /// Whether thread number `who` of a forked template is in the way only for how forks and joins are lowered: the instance
+    /// has too few threads for the forks, the thread waits behind another's offer, or its own offer would let a `join` run.
+    fn is_an_artefact(&self, state: &State, who: usize) -> bool {
+        let id = state.threads[who].thread;
+        let thread = &self.program[id];
+        if !self.outline.threads[id.0].forked || thread.kind != ThreadKind::Template {
+            return false;
+        }
+        let can_run = |step: StepId| self.interpreter.eval(state, who, thread[step].action.guard, &|_| None);
+        let is_unserved =
+            thread[LocationId::ENTRY].steps.iter().any(|&step| can_run(step) == Some(Value::Bool(true)));
+        let frees = |offered: &State, other: usize| {
+            !self.stuck_at(state, other).is_empty() && self.stuck_at(offered, other).is_empty()
+        };
+        let mut last =
+            self.next_steps(state, who).iter().filter(|&&step| thread[step].kind == StepKind::Finish);
+        is_unserved
+            || last.any(|&step| {
+                let offers = self.after(state, who, step);
+                offers.is_empty()
+                    || offers.iter().any(|offered| {
+                        (0..state.threads.len()).any(|other| other != who && frees(offered, other))
+                    })
+            })
+    }
+
     /// If `state` is a deadlock, each thread's number with its waits.
     pub fn deadlocked(&self, state: &State) -> Vec<(usize, StepId)> {
         let mut waits = Vec::new();
@@ -164,6 +192,9 @@ impl<'a> Search<'a> {
                 return Vec::new();
             }
             waits.extend(stuck.into_iter().map(|step| (who, step)));
+        }
+        if !waits.is_empty() && (0..state.threads.len()).any(|who| self.is_an_artefact(state, who)) {
+            waits.clear();
         }
         waits
     }
