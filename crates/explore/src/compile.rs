@@ -1,5 +1,7 @@
 //! Terms as closures over a state.
 
+use std::sync::Arc;
+
 use rustc_hash::FxHashMap;
 use sleepify_logic::{Integer, Linear, Name, Op, Scope, Sort, Term, Var};
 use sleepify_program::{Lemma, Program, ThreadId, slot_of};
@@ -7,8 +9,10 @@ use sleepify_program::{Lemma, Program, ThreadId, slot_of};
 use crate::maps::curried;
 use crate::{Maps, State, Word};
 
-/// Closures walk a term as a tree, so larger ones are left to the solver.
+/// A term with more parts to evaluate is left to the solver.
 const MAX_TERM_SIZE: usize = 20_000;
+/// In a larger term, a part that occurs twice is evaluated once.
+const WORTH_SHARING: usize = 300;
 /// A program that stores a larger constant, or tests for one, is about overflow, which would end its runs here.
 const MAX_CONSTANT: u64 = 1 << 62;
 /// A quantifier ranges over these, and over what the state holds.
@@ -28,18 +32,20 @@ pub struct Env<'a> {
     summed: usize,
     /// Set on overflow, division by zero, and reading a cell that is unknown.
     undefined: bool,
+    /// For each shared part that has been evaluated, its value and whether that is undefined.
+    shared: Vec<Option<(Word, bool)>>,
 }
 
 impl<'a> Env<'a> {
     /// `threads` and `extra` are for the slots and the extra variables that the term was compiled with.
     #[inline]
     pub fn new(state: &'a State, threads: &'a [usize], extra: &'a mut Vec<Word>, maps: &'a mut Maps) -> Self {
-        Self { state: Some(state), threads, extra, maps, summed: 0, undefined: false }
+        Self { state: Some(state), threads, extra, maps, summed: 0, undefined: false, shared: Vec::new() }
     }
 
     /// For a term of extra variables only.
     pub fn without_state(extra: &'a mut Vec<Word>, maps: &'a mut Maps) -> Self {
-        Self { state: None, threads: &[], extra, maps, summed: 0, undefined: false }
+        Self { state: None, threads: &[], extra, maps, summed: 0, undefined: false, shared: Vec::new() }
     }
 
     fn defined(&mut self, value: Option<Word>) -> Word {
@@ -73,6 +79,7 @@ impl Code {
     #[inline]
     pub fn eval(&self, env: &mut Env) -> Option<Word> {
         env.undefined = false;
+        env.shared.clear();
         let value = self.0(env);
         (!env.undefined).then_some(value)
     }
@@ -154,8 +161,9 @@ impl Layout {
     }
 
     pub(crate) fn compile(&self, term: Term, extra: &[Var]) -> Option<Code> {
-        (term.size() <= MAX_TERM_SIZE).then_some(())?;
-        Compiler { layout: self, extra: extra.to_vec() }.term(term).map(Code)
+        let shared =
+            repeated_parts(term)?.into_iter().zip(0..).map(|(part, at)| (part, (at, None))).collect();
+        Compiler { layout: self, extra: extra.to_vec(), shared }.term(term).map(Code)
     }
 }
 
@@ -171,9 +179,32 @@ pub(crate) fn integers(is_map: &[Vec<bool>], state: &State, maps: &Maps) -> Vec<
     values
 }
 
+/// The parts of `term` that are worth evaluating only once. `None` if it is too large even so.
+fn repeated_parts(term: Term) -> Option<Vec<Term>> {
+    // A part under a binder has many values.
+    if term.size() <= WORTH_SHARING || term.has_quantifier() || !term.totals().is_empty() {
+        return (term.size() <= MAX_TERM_SIZE).then(Vec::new);
+    }
+    let mut uses = FxHashMap::<Term, usize>::default();
+    let mut repeated = Vec::new();
+    let mut pending = vec![term];
+    while let Some(part) = pending.pop() {
+        let count = uses.entry(part).or_default();
+        *count += 1;
+        match count {
+            1 => pending.extend(part.args()),
+            2 if part.depth() > 2 => repeated.push(part),
+            _ => {}
+        }
+    }
+    (uses.len() <= MAX_TERM_SIZE).then_some(repeated)
+}
+
 struct Compiler<'a> {
     layout: &'a Layout,
     extra: Vec<Var>,
+    /// For each repeated part, its place in [`Env::shared`], and its code once there is any.
+    shared: FxHashMap<Term, (usize, Option<Arc<Closure>>)>,
 }
 
 impl Compiler<'_> {
@@ -205,6 +236,27 @@ impl Compiler<'_> {
     }
 
     fn term(&mut self, term: Term) -> Option<Closure> {
+        let Some((at, known)) = self.shared.get(&term).cloned() else { return self.operation(term) };
+        let code = match known {
+            Some(code) => code,
+            None => Arc::new(self.operation(term)?),
+        };
+        self.shared.insert(term, (at, Some(Arc::clone(&code))));
+        let places = self.shared.len();
+        Some(Box::new(move |env| {
+            env.shared.resize(places, None);
+            let (value, is_undefined) = env.shared[at].unwrap_or_else(|| {
+                let was_undefined = std::mem::take(&mut env.undefined);
+                let value = code(env);
+                (value, std::mem::replace(&mut env.undefined, was_undefined))
+            });
+            env.shared[at] = Some((value, is_undefined));
+            env.undefined |= is_undefined;
+            value
+        }))
+    }
+
+    fn operation(&mut self, term: Term) -> Option<Closure> {
         if matches!(term.sort(), Sort::Real | Sort::Bits(_)) {
             return None;
         }

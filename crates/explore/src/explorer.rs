@@ -5,10 +5,11 @@ use std::sync::Arc;
 
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use sleepify_logic::Var;
-use sleepify_program::{Lemma, LocationId, Program, ThreadId, ThreadKind, in_slot};
+use sleepify_program::{Lemma, LocationId, Program, Run, ThreadId, ThreadKind, in_slot};
 use sleepify_proof::Suspect;
 use sleepify_smt::{Result, Session};
 
+use crate::follow::follow;
 use crate::picker::{Picker, SMALL};
 use crate::search::{Priority, Search, combination};
 use crate::shorten::Shortener;
@@ -348,6 +349,21 @@ impl Explorer {
         let mut shortener = self.shortener();
         let walk = shortener.shorten(walk);
         shortener.suspect(&walk)
+    }
+
+    /// Like [`Self::suspect`], without the threads and steps that the failure plainly does not need.
+    pub fn brief_suspect(&mut self, mut walk: Walk) -> Option<Suspect> {
+        let mut shortener = self.shortener();
+        shortener.trim(&mut walk);
+        shortener.suspect(&walk)
+    }
+
+    /// A failing run that takes the steps of `run`, but goes round its loops as often as this program needs.
+    pub fn stretch(&mut self, run: &Run) -> Option<Suspect> {
+        let threads: Vec<ThreadId> = run.threads.iter().map(|(thread, _)| *thread).collect();
+        let start = self.starts.state(&self.machine, &threads, 0, &mut self.picker, &mut self.maps)?;
+        let walk = follow(run, start, &self.machine, &mut self.picker, &mut self.maps)?;
+        self.suspect(&walk)
     }
 
     fn shortener(&mut self) -> Shortener<'_> {

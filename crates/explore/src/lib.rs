@@ -22,6 +22,7 @@
 
 mod compile;
 mod explorer;
+mod follow;
 mod machine;
 mod maps;
 mod picker;

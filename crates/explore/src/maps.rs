@@ -23,7 +23,13 @@ pub(crate) enum Background {
     },
     /// A solver chose the other cells to meet a quantified condition, and did not say what is here.
     Unknown,
+    /// What this other map holds. A large map is kept in such layers, so that a store copies few cells. Its number then
+    /// depends on the order of the stores.
+    Layer(Word),
 }
+
+/// A map with more cells of its own becomes a layer.
+const MAX_CELLS: usize = 48;
 
 /// An index, and what a map holds there.
 type Cell = (Word, Word);
@@ -94,6 +100,7 @@ impl Maps {
         let (seed, levels, low, high) = match background {
             Background::Constant(value) => return Some(value),
             Background::Unknown => return None,
+            Background::Layer(below) => return self.select(below, index),
             Background::Arbitrary { seed, levels, low, high } => (seed, levels, low, high),
         };
         let seed = FxBuildHasher.hash_one((seed, index)).wrapping_mul(0x9E37_79B9_7F4A_7C15).rotate_left(23);
@@ -125,10 +132,29 @@ impl Maps {
         if self.background_at(background, index) != Some(value) {
             cells.insert(cells.partition_point(|cell| cell.0 < index), (index, value));
         }
-        Some(self.number(background, &cells))
+        Some(if cells.len() > MAX_CELLS {
+            self.layered(background, cells)
+        } else {
+            self.number(background, &cells)
+        })
     }
 
-    /// The indices at which `map` differs from its background.
+    /// A map without cells of its own. Each layer is larger than the one above, so there are few.
+    fn layered(&mut self, mut background: Background, mut cells: Vec<Cell>) -> Word {
+        while let Background::Layer(below) = background
+            && let Some((lower, older)) = self.get(below).filter(|(_, older)| older.len() <= cells.len())
+        {
+            cells.extend_from_slice(older);
+            // The sort is stable, so the newer cell stays.
+            cells.sort_by_key(|cell| cell.0);
+            cells.dedup_by_key(|cell| cell.0);
+            background = lower;
+        }
+        let layer = self.number(background, &cells);
+        self.empty(Background::Layer(layer))
+    }
+
+    /// The indices at which `map` differs from its background. Of a large map, these are only the latest.
     pub(crate) fn indices(&self, map: Word) -> impl Iterator<Item = Word> {
         self.get(map).into_iter().flat_map(|(_, cells)| cells).map(|cell| cell.0)
     }

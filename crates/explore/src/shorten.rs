@@ -80,11 +80,18 @@ impl<'a> Shortener<'a> {
         {
             walk = nearest;
         }
-        self.drop_steps(&mut walk);
+        self.drop_steps(&mut walk, MAX_REPLAYED_STEPS);
         self.drop_threads(&mut walk);
         self.shrink_choices(&mut walk);
         self.group_steps(&mut walk);
         walk
+    }
+
+    /// The quick part of [`Self::shorten`].
+    pub(crate) fn trim(&mut self, walk: &mut Walk) {
+        self.drop_threads(walk);
+        self.drop_steps(walk, MAX_REPLAYED_STEPS / 50);
+        self.group_steps(walk);
     }
 
     /// Whether the instance stays one without thread number `who`.
@@ -151,8 +158,8 @@ impl<'a> Shortener<'a> {
     }
 
     /// Drops stretches of one thread's steps, and of all threads', for as long as the run still fails.
-    fn drop_steps(&mut self, walk: &mut Walk) {
-        let (mut allowance, mut first) = (MAX_REPLAYED_STEPS, 0);
+    fn drop_steps(&mut self, walk: &mut Walk, mut allowance: usize) {
+        let mut first = 0;
         while first < walk.moves.len() && allowance > 0 {
             let who = walk.moves[first].who;
             let mut variants = (first..walk.moves.len()).rev().flat_map(|last| [(last, true), (last, false)]);
