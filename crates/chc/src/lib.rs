@@ -26,6 +26,7 @@ mod lemmas;
 mod paths;
 mod portfolio;
 mod sampler;
+mod sketching;
 mod strides;
 
 pub use bugs::BugFinder;

@@ -76,6 +76,11 @@ pub fn confirm(
     Ok(Some(Bug { run, replay }))
 }
 
+/// The run that `suspect` stands for in the program that `shrunk` was made of. Nothing has replayed it.
+pub fn unshrunk_run(shrunk: &Shrunk, suspect: Suspect, solver: &mut Session) -> Result<Option<Run>> {
+    shrunk.source_run(suspect, &mut |formula, tests| truth_values(solver, formula, tests))
+}
+
 /// The values of `tests` in some model of `formula`, if one is found. `solver` is left as it was.
 fn truth_values(solver: &mut Session, formula: Term, tests: &[Term]) -> Result<Option<Vec<bool>>> {
     // A solver gives no value for a quantified test, but does for a name.

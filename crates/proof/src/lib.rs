@@ -24,9 +24,10 @@ mod liveness;
 mod paths;
 mod product;
 mod shrink;
+mod sketch;
 
 pub use checker::{Checked, check, check_claims, check_in, check_lemmas};
-pub use confirm::{Bug, confirm};
+pub use confirm::{Bug, confirm, unshrunk_run};
 pub use encoding::{
     Case, Encoding, GhostState, MAX_WIDTH, Predicates, Rule, Sleep, Symmetry, Unfolding, clauses,
 };
@@ -36,3 +37,4 @@ pub use liveness::{live_locals, read_anywhere};
 pub use paths::{Paths, first_true, is_loop_free};
 pub use product::{Group, Product, Pruning, Schedule, Swaps, fixed_values};
 pub use shrink::{Shrunk, Suspect};
+pub use sketch::{Bound, Choice, DataFlow, Sketcher, Table, relaxed, tests};

@@ -1,7 +1,7 @@
 //! From a program to a verdict: the plan, the attempts, and a diagnosis if none decides.
 
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use sleepify_parser::Diagnostic;
 use sleepify_program::Program;
@@ -10,7 +10,7 @@ use sleepify_smt::{Budget, Z3};
 
 use super::given::Solvers;
 use super::task::Task;
-use super::{Engine, Event, Settings, Verdict, plan, scheduler};
+use super::{Engine, Event, Settings, Verdict, plan, scheduler, sketches};
 
 /// This part of the time, and no more than this, is kept back for a diagnosis.
 const DIAGNOSIS_PART: u32 = 8;
@@ -18,6 +18,22 @@ const DIAGNOSIS_TIME: Duration = Duration::from_secs(3);
 
 /// Decides `program` if it can. `Err` means that the settings do not fit the program.
 pub fn verify(
+    program: &Program,
+    settings: &Settings,
+    z3: &Z3,
+    observer: &mut dyn FnMut(Event),
+) -> Result<Verdict, Diagnostic> {
+    let started = Instant::now();
+    if sketches::are_worth_a_try(program, settings)
+        && let Some(verdict) = sketches::verify(program, settings, z3, observer, as_it_is)
+    {
+        return Ok(verdict);
+    }
+    let rest = Settings { timeout: settings.timeout.saturating_sub(started.elapsed()), ..settings.clone() };
+    as_it_is(program, &rest, z3, observer)
+}
+
+fn as_it_is(
     program: &Program,
     settings: &Settings,
     z3: &Z3,

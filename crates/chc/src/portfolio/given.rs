@@ -33,6 +33,7 @@ fn safe(program: &Program, engine: Engine, lemmas: Vec<Lemma>, clauses: usize) -
         ghostly,
         product: None,
         as_written: false,
+        sketched: false,
     };
     strategy.describe(&Vec::from_iter(program.invariant_lemmas().chain(&lemmas).cloned()));
     Verdict::Safe(Box::new(Proof {

@@ -8,6 +8,7 @@ mod plan;
 mod rebalance;
 mod scheduler;
 mod settings;
+mod sketches;
 mod subject;
 mod task;
 mod traits;

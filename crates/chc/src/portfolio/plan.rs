@@ -111,7 +111,7 @@ impl Plan<'_> {
         let sleep =
             if order.is_some() { self.settings.sleep.unwrap_or(Sleep::Explicit) } else { Sleep::Unreduced };
         let options = Options::new(order.unwrap_or_default(), self.settings.commutativity);
-        Strategy { engine, width, sleep, options, ghostly, product: None, as_written: false }
+        Strategy { engine, width, sleep, options, ghostly, product: None, as_written: false, sketched: false }
     }
 
     /// Attempts at an Ashcroft invariant of the threads as they are.

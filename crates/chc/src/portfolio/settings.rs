@@ -40,6 +40,9 @@ pub struct Settings {
     pub shrink: bool,
     /// Whether shrinking also makes a critical section one step.
     pub transactions: bool,
+    /// Whether a proof may be about a sketch: the program without the tests and variables that its claims do not need.
+    /// Off by default, since such a proof cannot be restated for the program itself.
+    pub sketches: bool,
     /// Whether bugs are looked for.
     pub refute: bool,
     /// The bytes that this process and all its solvers may hold together.
@@ -71,6 +74,7 @@ impl Default for Settings {
             counters: true,
             shrink: true,
             transactions: true,
+            sketches: false,
             refute: true,
             memory: 1 << 30,
             lemmas: false,
@@ -140,6 +144,8 @@ pub struct Strategy {
     pub product: Option<Interleaving>,
     /// Whether it works on the program as it is written, while other attempts have a shrunk one.
     pub as_written: bool,
+    /// Whether it works on a [sketch](Settings::sketches).
+    pub sketched: bool,
 }
 
 /// One member of the portfolio.
@@ -189,6 +195,9 @@ impl fmt::Display for Strategy {
         }
         if self.as_written && self.engine != Engine::None {
             f.write_str(", as written")?;
+        }
+        if self.sketched {
+            f.write_str(", sketch")?;
         }
         write!(f, ", engine {}", self.engine)
     }

@@ -102,6 +102,10 @@ fn abandon(args: &Verify, files_left: usize, exit: Exit, mut log: Option<Log>) -
     std::process::exit(exit.code().into())
 }
 
+fn saves_a_proof(args: &Verify) -> bool {
+    args.invariant || args.annotate.is_some() || args.certificate.is_some()
+}
+
 fn settings(args: &Verify, memory: u64) -> Settings {
     let (search, mut settings) = (&args.search, Settings::default());
     (settings.timeout, settings.memory) = (args.timeout, memory);
@@ -112,6 +116,7 @@ fn settings(args: &Verify, memory: u64) -> Settings {
     // Cubicle cannot show that a counter counts, so it could not use a proof that relies on that.
     settings.counters = !search.no_counters && args.emit != Some(CertificateFormat::Cubicle);
     settings.shrink = !search.no_shrink;
+    settings.sketches = settings.shrink && !saves_a_proof(args);
     settings.refute = !search.no_refute;
     settings.lemmas = args.emit != Some(CertificateFormat::Cubicle);
     (settings.products, settings.diagnose) = (settings.lemmas, true);
@@ -193,9 +198,7 @@ fn examine_c(args: &Verify, settings: &Settings, file: Loaded, meanwhile: &dyn F
     overwrite::refuse_c_source(args.certificate.as_deref(), program.files(), "--certificate")?;
     overwrite::refuse_c_source(args.annotate.as_deref(), program.files(), "--annotate")?;
     let mut report = verify_c::examine(args, settings, &program, &properties, &budget, meanwhile)?;
-    if report.exit() == Exit::Done
-        && (args.invariant || args.annotate.is_some() || args.certificate.is_some())
-    {
+    if report.exit() == Exit::Done && saves_a_proof(args) {
         let input = program.translated(Checks { coverage: true, ..checks_for(&properties) })?;
         let lost = format!(
             "{}: safe, but no one proof of all the properties was found; a longer --timeout may help",

@@ -28,6 +28,7 @@ mod resources;
 mod restating;
 mod sarif;
 mod setup;
+mod sketches;
 mod snapshots;
 mod solvers;
 mod support;
