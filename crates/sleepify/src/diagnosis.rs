@@ -39,6 +39,8 @@ pub struct Explanation {
     claims: Vec<Claim>,
     /// The lemmas that are proved, as declarations.
     lemmas: Vec<String>,
+    /// Whether the file is C, in which nobody can write an invariant.
+    pub is_about_c: bool,
 }
 
 /// The lines at which a thread is when it is at `at`.

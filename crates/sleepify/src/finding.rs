@@ -18,6 +18,9 @@ pub enum Finding {
     NotDecided,
 }
 
+const ADVICE_FOR_C: &str = "a longer --timeout, or --check with one property; or write the program out with \
+                            `sleepify translate`, and add an `invariant` there that states why the open claims hold";
+
 /// The word for JSON, what happened, and what to try.
 fn explain(reason: &Reason, explanation: Option<&Explanation>) -> (&'static str, String, &'static str) {
     match reason {
@@ -68,6 +71,7 @@ fn proof_json(proof: &Proof) -> Value {
 fn explanation(question: &Question, outcomes: &[Outcome], citer: Citer) -> Option<Explanation> {
     let mut explanation = Explanation::default();
     if citer.c.is_some() {
+        explanation.is_about_c = true;
         open_claims(question, outcomes, citer)
             .into_iter()
             .for_each(|claim| explanation.add_claim(claim, false));
@@ -141,7 +145,18 @@ impl Finding {
     /// For a property that is not decided: the word for JSON, what happened, and what to try.
     pub fn reason(&self) -> (&'static str, String, &'static str) {
         match self {
-            Self::Unknown(reason, explanation) => explain(reason, explanation.as_ref()),
+            Self::Unknown(reason, explanation) => {
+                let (word, what, advice) = explain(reason, explanation.as_ref());
+                (
+                    word,
+                    what,
+                    if explanation.as_ref().is_some_and(|known| known.is_about_c) {
+                        ADVICE_FOR_C
+                    } else {
+                        advice
+                    },
+                )
+            }
             _ => (
                 "stopped",
                 "the search ended when another property failed".to_owned(),
