@@ -2,7 +2,8 @@
 """Verifies C programs, each for every property that it has a label for, and counts the verdicts.
 
 A folder has files whose first line is such as `//# races=safe deadlocks=unsafe`, or a `tasks.tsv` with a column `file`
-and either a column of such `verdicts` or one for each property. Arguments that this script does not know go to sleepify.
+and either a column of such `verdicts` or one for each property. Its subfolders are families, and a column `threads` may say
+that a program starts `any` number of them. Arguments that this script does not know go to sleepify.
 """
 
 import argparse
@@ -26,6 +27,23 @@ class Program:
     path: Path
     flags: list[str]
     labels: dict[str, str]
+    has_any_threads: bool = False
+
+
+@dataclass
+class Task:
+    """How one property of one program went."""
+
+    program: Program
+    family: str
+    name: str
+    outcome: str
+    seconds: float
+    megabytes: float
+
+    @property
+    def label(self) -> str:
+        return self.program.labels[self.name]
 
 
 def labels_in(text: str) -> dict[str, str]:
@@ -43,7 +61,8 @@ def programs(folder: Path) -> list[Program]:
     for task in csv.DictReader(table.read_text().splitlines(), delimiter="\t"):
         labels = {name: task[name] for name in PROPERTIES if task.get(name, "-") != "-"}
         linked = ["--link", str(folder / task["link"])] if task.get("link", "-") != "-" else []
-        found.append(Program(folder / task["file"], linked, labels | labels_in(task.get("verdicts", ""))))
+        labels |= labels_in(task.get("verdicts", ""))
+        found.append(Program(folder / task["file"], linked, labels, task.get("threads") == "any"))
     return found
 
 
@@ -61,23 +80,56 @@ def translate(folder: Path, sleepify: str, command: str, flags: list[str]) -> No
     print(f"{folder.name}: `{command}` takes {len(seconds)} of {len(found)}{times}.")
 
 
-def verify(folder: Path, sleepify: str, flags: list[str]) -> int:
-    """Prints what is not right and a table of counts. Returns the number of wrong verdicts."""
-    counts: Counter[tuple[str, str, str]] = Counter()
-    for program in programs(folder):
-        for name, label in program.labels.items():
-            command = [sleepify, "verify", str(program.path), "--json", "--check", name, *program.flags]
-            report = json.loads(run([*command, *flags]).output or '{"verdict": "error"}')
-            others = {"unknown": "unknown", "error": "refused"}
-            outcome = "right" if report["verdict"] == label else others.get(report["verdict"], "wrong")
-            counts[name, label, outcome] += 1
-            if outcome != "right":
-                why = report.get("message", "")
-                print(f"{program.path.relative_to(folder)}: {name}={label} is {outcome}: {why}", flush=True)
+def attempt(folder: Path, program: Program, name: str, command: list[str]) -> Task:
+    """Verifies one property, and prints the reason if the verdict is not right."""
+    result = run([*command, str(program.path), "--json", "--check", name, *program.flags])
+    report = json.loads(result.output or '{"verdict": "error"}')
+    label = program.labels[name]
+    others = {"unknown": "unknown", "error": "refused"}
+    outcome = "right" if report["verdict"] == label else others.get(report["verdict"], "wrong")
+    path = program.path.relative_to(folder)
+    if outcome != "right":
+        print(f"{path}: {name}={label} is {outcome}: {report.get('message', '')}", flush=True)
+    return Task(program, str(path.parent), name, outcome, result.seconds, result.megabytes)
+
+
+def share(tasks: list[Task]) -> str:
+    """How many of `tasks` are right."""
+    return f"{sum(task.outcome == 'right' for task in tasks)} of {len(tasks)}" if tasks else "-"
+
+
+def print_families(tasks: list[Task]) -> None:
+    """Prints the right verdicts for each family, property and label."""
+    columns = sorted({(task.name, task.label) for task in tasks})
+    groups = {family: [task for task in tasks if task.family == family] for family in sorted({t.family for t in tasks})}
+    groups["any number of threads"] = [task for task in tasks if task.program.has_any_threads]
+    groups["all"] = tasks
+    header("family", *(f"{name}, {label}" for name, label in columns))
+    for title, group in groups.items():
+        row(title, *(share([task for task in group if (task.name, task.label) == key]) for key in columns))
+
+
+def verify(folder: Path, command: list[str], label: str | None) -> int:
+    """Prints what is not right and tables of counts. Returns the number of wrong verdicts."""
+    tasks = [
+        attempt(folder, program, name, command)
+        for program in programs(folder)
+        for name in program.labels
+        if label in (None, program.labels[name])
+    ]
+    if not tasks:
+        return 0
+    counts = Counter((task.name, task.label, task.outcome) for task in tasks)
     header(folder.name, "label", *OUTCOMES)
-    for name, label in sorted({key[:2] for key in counts}):
-        row(name, label, *(str(counts[name, label, outcome]) for outcome in OUTCOMES))
-    return sum(count for key, count in counts.items() if key[2] == "wrong")
+    for name, own in sorted({key[:2] for key in counts}):
+        row(name, own, *(str(counts[name, own, outcome]) for outcome in OUTCOMES))
+    if len({task.family for task in tasks}) > 1:
+        print_families(tasks)
+    median = statistics.median(task.seconds for task in tasks)
+    slowest = max((task.seconds for task in tasks if task.outcome == "right"), default=0)
+    peak = max(task.megabytes for task in tasks)
+    print(f"\nMedian {median:.2f} s, slowest right verdict {slowest:.1f} s, at most {peak:.0f} MB.\n")
+    return sum(task.outcome == "wrong" for task in tasks)
 
 
 def main() -> int:
@@ -85,13 +137,15 @@ def main() -> int:
     parser.add_argument("folders", type=Path, nargs="+", metavar="FOLDER")
     parser.add_argument("--limit", type=float, default=10, help="seconds for each run (default: 10)")
     parser.add_argument("--only", choices=("translate", "instrument"), help="time this, and verify nothing")
+    parser.add_argument("--label", choices=("safe", "unsafe"), help="only the properties with this label")
     args, flags = parser.parse_known_args()
     sleepify = build()
     if args.only:
         for folder in args.folders:
             translate(folder, sleepify, args.only, flags)
         return 0
-    wrong = [verify(folder, sleepify, ["--timeout", str(args.limit), *flags]) for folder in args.folders]
+    command = [sleepify, "verify", "--timeout", str(args.limit), *flags]
+    wrong = [verify(folder, command, args.label) for folder in args.folders]
     return int(any(wrong))
 
 
