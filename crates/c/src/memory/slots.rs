@@ -1,12 +1,13 @@
 //! How a value that may be a pointer is kept in variables.
 //!
 //! Soundness: the analysis covers each value that gets into a slot. So an object's number that it knows need not be stored,
-//! and an offset of the form `base + k * stride` is stored as `k`, with nothing lost.
+//! and an offset of the form `base + k * stride` is stored as `k`, with nothing lost. Only an uninitialised pointer can have
+//! another offset. That then takes the place of its object's number, so it is still any pointer but null.
 
 use super::pointees::{Pointees, Progression};
 use super::regions::Regions;
-use crate::ir::linear::divided;
-use crate::ir::{Expr, Interval, Program, Role, VarId, Variable};
+use crate::ir::linear::{compared, divided, remainder};
+use crate::ir::{Expr, Interval, Op, Program, Role, VarId, Variable};
 
 /// A value as its two parts.
 #[derive(Clone)]
@@ -35,11 +36,13 @@ pub(super) struct Slot {
     /// Holds `k`, unless the stride is 0.
     pub(super) count: Option<VarId>,
     pub(super) offsets: Progression,
+    /// Whether it may get an uninitialised value.
+    is_wild: bool,
 }
 
 impl Slot {
     pub(super) fn plain(var: VarId) -> Self {
-        Self { object: Part::Known(0), count: Some(var), offsets: Progression::ALL }
+        Self { object: Part::Known(0), count: Some(var), offsets: Progression::ALL, is_wild: false }
     }
 
     /// A slot for `values`, from `var` and at most one more variable like it.
@@ -69,7 +72,7 @@ impl Slot {
                 Part::Stored(program.fresh_variable(Variable { name, role, ..program[var].clone() }))
             }
         };
-        Self { object, count, offsets }
+        Self { object, count, offsets, is_wild: values.is_wild }
     }
 
     pub(super) fn is_plain(&self) -> bool {
@@ -95,10 +98,22 @@ impl Slot {
         Pair { object, offset: Expr::Int(self.offsets.stride) * count + Expr::Int(self.offsets.base) }
     }
 
+    /// The number of the object to store for `value`.
+    fn object_of(&self, value: &Pair) -> Expr {
+        if !self.is_wild {
+            return value.object.clone();
+        }
+        let Progression { base, stride } = self.offsets;
+        let excess = value.offset.clone() - Expr::Int(base);
+        let rest = if stride == 0 { excess.clone() } else { remainder(&excess, stride) };
+        compared(Op::Equal, &rest, &Expr::Int(0)).choose(value.object.clone(), excess)
+    }
+
     /// What each of the variables has to hold for `value`.
     pub(super) fn encode(&self, value: Pair) -> Vec<(VarId, Expr)> {
         let Progression { base, stride } = self.offsets;
-        let object = if let Part::Stored(var) = self.object { Some((var, value.object)) } else { None };
+        let object =
+            if let Part::Stored(var) = self.object { Some((var, self.object_of(&value))) } else { None };
         let count = |var| {
             (
                 var,
