@@ -32,6 +32,8 @@ pub(super) struct Leaf {
     pub(super) is_internal: bool,
     /// If so, the bytes from it to the end of the type that is modelled.
     pub(super) rest_of_model: Option<i64>,
+    /// Whether another member or element comes after it, so that it cannot go on to the end of the object.
+    is_followed: bool,
     /// For each union around it, that union's depth and offset, and the number of the member.
     unions: Vec<((usize, i64), usize)>,
 }
@@ -59,6 +61,7 @@ impl Leaf {
             members: Vec::new(),
             is_internal: false,
             rest_of_model: None,
+            is_followed: false,
             unions: Vec::new(),
         };
         root.descend(offset, Scalar::of(ty, None))
@@ -67,6 +70,7 @@ impl Leaf {
     /// `self` is a part of the object, which is the scalar `own` if it is one. `rest` counts from its start.
     fn descend(mut self, rest: i64, own: Option<Scalar>) -> Option<Self> {
         match self.ty.clone() {
+            Type::Array(..) if self.is_followed && is_flexible(&self.ty) => None,
             Type::Array(mut element, _) => {
                 let extent = if is_flexible(&self.ty) { None } else { Some(self.ty.size().ok()?) };
                 while let Type::Array(inner, _) = &*element {
@@ -79,10 +83,12 @@ impl Leaf {
                 }
                 self.levels.push(Level { stride, extent });
                 self.ty = Type::clone(&element);
+                self.is_followed = true;
                 self.descend(rest.rem_euclid(stride), Scalar::of(&element, None))
             }
             Type::Record(record) => {
                 let size = record.layout().ok()?.size;
+                let count = record.layout().ok()?.fields.len();
                 let fields = record.layout().ok()?.fields.iter().enumerate();
                 let found = fields
                     .filter(|(_, field)| !field.is_padding() && field.offset <= rest)
@@ -95,6 +101,7 @@ impl Leaf {
                         part.members.push(field.name.clone());
                         part.offset += field.offset;
                         part.ty = field.ty.clone();
+                        part.is_followed |= !record.is_union && number + 1 < count;
                         part.is_internal |= record.is_model;
                         part.rest_of_model = record.is_model.then_some(size - field.offset);
                         part.descend(rest - field.offset, Scalar::of(&field.ty, field.bits))
@@ -132,7 +139,7 @@ impl Leaf {
         Some(divided(&(offset.clone() - Expr::int(self.offset)), self.unit()?))
     }
 
-    /// That `offset` is that of one of its cells, and that `more` further bytes are in the same innermost array.
+    /// That `offset` is that of one of its cells, and that `more` further bytes are its cells too, in the same innermost array.
     pub(super) fn is_at(&self, offset: &Expr, more: &Expr) -> Expr {
         let mut rest = offset.clone() - Expr::int(self.offset);
         let mut conditions = compared(Op::AtLeast, &rest, &Expr::Int(0));
@@ -147,6 +154,9 @@ impl Leaf {
         }
         if self.levels.is_empty() {
             return compared(Op::Equal, &rest, &Expr::Int(0)).and(more.clone().equals(Expr::Int(0)));
+        }
+        if self.levels.last().is_some_and(|level| level.stride != self.scalar.size) {
+            conditions = conditions.and(more.clone().equals(Expr::Int(0)));
         }
         conditions.and(compared(Op::Equal, &rest, &Expr::Int(0)))
     }
