@@ -2,7 +2,8 @@
 //!
 //! Soundness: `memcpy` and `memset` guess a type from their arguments, and cover a whole number of its objects. The
 //! accesses that they make are checked like any others, so a wrong guess is refused as punning. The guessed type's padding is not
-//! written, so it has to be padding in the object too.
+//! written, so it has to be padding in the object too. A copy goes in one direction at all levels, so `memmove` reads each
+//! scalar before it is overwritten.
 
 use super::builder::Builder;
 use super::places::{first_element, member};
@@ -30,18 +31,22 @@ fn element_type(candidates: &[Option<&Type>], bytes: &Expr) -> Type {
 }
 
 impl<'a> Builder<'a> {
-    /// Calls `visit` with each scalar of `objects`, which have one type.
-    fn each_scalar(&mut self, objects: &[Address], visit: Visit<'_, 'a>) -> Result<()> {
+    /// Calls `visit` with each scalar of `objects`, which have one type. With `is_downwards`, the last comes first.
+    fn each_scalar(&mut self, objects: &[Address], is_downwards: bool, visit: Visit<'_, 'a>) -> Result<()> {
         if let Some(limit) = &self.fatal {
             return Err(limit.clone());
         }
         match objects.first().map(|first| &first.ty) {
             Some(Type::Record(record)) => {
                 let fields = &record.layout()?.fields;
-                for field in fields.iter().filter(|field| !field.is_padding()) {
+                let mut in_order: Vec<_> = fields.iter().filter(|field| !field.is_padding()).collect();
+                if is_downwards {
+                    in_order.reverse();
+                }
+                for field in in_order {
                     let members: Vec<Address> =
                         objects.iter().map(|object| member(object, fields, field)).collect();
-                    self.or_refuse(None, |builder| builder.each_scalar(&members, visit));
+                    self.or_refuse(None, |builder| builder.each_scalar(&members, is_downwards, visit));
                 }
                 Ok(())
             }
@@ -49,7 +54,7 @@ impl<'a> Builder<'a> {
             Some(Type::Array(element, Length::Fixed(length))) => {
                 let firsts: Result<Vec<Expr>> =
                     objects.iter().map(|object| Ok(first_element(object)?.0)).collect();
-                self.each_element(&firsts?, element, Expr::int(*length), false, visit)
+                self.each_element(&firsts?, element, Expr::int(*length), is_downwards, visit)
             }
             Some(_) => {
                 let plain = |object: &Address| Address { ty: object.ty.plain().clone(), ..object.clone() };
@@ -75,7 +80,8 @@ impl<'a> Builder<'a> {
                 .collect()
         };
         if let Some(count @ ..=MAX_WRITTEN_ELEMENTS) = count.constant() {
-            return (0..count).try_for_each(|round| self.each_scalar(&at(Expr::Int(round)), visit));
+            return (0..count)
+                .try_for_each(|round| self.each_scalar(&at(Expr::Int(round)), is_downwards, visit));
         }
         let round = self.fresh_variable("k", Role::Temporary, &Type::Integer(Integer::unsigned(64)));
         let [head, body, after] = [(); 3].map(|()| self.fresh_block());
@@ -83,7 +89,7 @@ impl<'a> Builder<'a> {
         self.flow_into(head);
         self.exit(Exit::branch(Expr::Var(round).less(count.clone()), body, after));
         self.block = body;
-        self.or_refuse(None, |builder| builder.each_scalar(&at(Expr::Var(round)), visit));
+        self.or_refuse(None, |builder| builder.each_scalar(&at(Expr::Var(round)), is_downwards, visit));
         self.emit(Instruction::Assign(round, Expr::Var(round) + Expr::Int(1)));
         self.exit(Exit::Goto(head));
         self.block = after;
@@ -115,12 +121,14 @@ impl<'a> Builder<'a> {
     /// Copies the struct at `from` to `to`.
     pub(super) fn copy_whole(&mut self, to: &Address, from: Expr) -> Result<()> {
         let pair = [to.pointer.clone(), from].map(|pointer| Address::new(pointer, to.ty.clone()));
-        self.each_scalar(&pair, &Self::copy_scalar)
+        self.each_scalar(&pair, false, &Self::copy_scalar)
     }
 
     pub(super) fn fill_whole(&mut self, address: &Address, byte: u8) -> Result<()> {
         let byte = Expr::int(byte);
-        self.each_scalar(std::slice::from_ref(address), &|builder, one| builder.fill_scalar(&one[0], &byte))
+        self.each_scalar(std::slice::from_ref(address), false, &|builder, one| {
+            builder.fill_scalar(&one[0], &byte)
+        })
     }
 
     /// The accesses to the members of `count` structs do not show that their padding is in bounds too.
