@@ -1,6 +1,6 @@
 //! Which definition a name stands for, among the user's files and the library.
 
-use crate::source::{Refusal, Result, Texts};
+use crate::source::{Refusal, Result};
 use crate::syntax::{Node, Type, Unit};
 
 /// The number of a file. The library is the last.
@@ -103,22 +103,31 @@ impl<'a> Linker<'a> {
     }
 
     /// Fails on what would run without being called.
-    pub(super) fn refuse_hidden_calls(&self, texts: &Texts) -> Result<()> {
-        for node in self.units.iter().flat_map(|unit| unit.nodes()) {
-            let section = node
-                .first("SectionAttr")
-                .and_then(|attribute| attribute.spelled_at.as_ref())
-                .map(|region| texts.code(region));
-            let is_run = section.is_some_and(|section| {
-                ["init_array", "fini_array", ".ctors", ".dtors"].iter().any(|name| section.contains(name))
+    pub(super) fn refuse_hidden_calls(&self) -> Result<()> {
+        let mut refusal = None;
+        for declaration in self.units.iter().flat_map(|unit| unit.nodes()) {
+            declaration.walk(&mut |node| {
+                let what = hidden_call(node).filter(|_| refusal.is_none());
+                if let Some(what) = what {
+                    refusal = Some(Refusal::unsupported(what).or_at(node.region.as_ref()));
+                }
             });
-            if is_run || node.has("ConstructorAttr") || node.has("DestructorAttr") {
-                return Err(Refusal::unsupported("a constructor or destructor").or_at(node.region.as_ref()));
-            }
-            if node.is("FileScopeAsmDecl") {
-                return Err(Refusal::unsupported("inline assembly").or_at(node.region.as_ref()));
-            }
         }
-        Ok(())
+        refusal.map_or(Ok(()), Err)
     }
+}
+
+/// What `node` declares, if that may run without being called.
+fn hidden_call(node: &Node) -> Option<&'static str> {
+    let is_run = |section: &str| {
+        [".init", ".fini"].contains(&section)
+            || ["init_array", "fini_array", ".ctors", ".dtors"].iter().any(|name| section.contains(name))
+    };
+    let is_in_such_a_section = node
+        .first("SectionAttr")
+        .is_some_and(|attribute| attribute.section_name.as_deref().is_none_or(is_run));
+    if is_in_such_a_section || node.has("ConstructorAttr") || node.has("DestructorAttr") {
+        return Some("a constructor or destructor");
+    }
+    node.is("FileScopeAsmDecl").then_some("inline assembly")
 }

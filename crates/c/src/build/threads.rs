@@ -21,7 +21,7 @@ const MAX_PROCEDURES: usize = 256;
 impl<'a> Builder<'a> {
     /// Translates `main`, and all that it calls by name.
     pub(crate) fn start(&mut self, options: &Options) -> Result<()> {
-        self.linker.refuse_hidden_calls(self.texts)?;
+        self.linker.refuse_hidden_calls()?;
         self.begin_thread(None, Expr::Int(MAIN_HANDLE));
         self.has_named_threads = !options.templates.is_empty() || !options.singles.is_empty();
         match self.linker.find(UnitId::FIRST, "main")?.filter(|main| main.node.is("FunctionDecl")) {

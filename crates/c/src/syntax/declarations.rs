@@ -167,6 +167,8 @@ fn enumeration(node: &Node, scope: &Scope) {
     let widths: &[u32] = if node.has("PackedAttr") { &[8, 16, 32, 64] } else { &[32, 64] };
     let fits = |integer: &Integer| names.iter().all(|(_, value)| integer.wrap(*value) == *value);
     let integer = match &node.fixed_underlying_type {
+        // It is only declared, so its sign and size are not known.
+        None if names.is_empty() => None,
         Some(spelling) => scope.type_of(spelling).integer().filter(|integer| integer.bits >= 8),
         None => widths.iter().map(|&bits| Integer { bits, is_signed }).find(fits),
     };

@@ -37,6 +37,8 @@ struct Range {
 pub(crate) struct Spelling {
     pub(crate) qual_type: String,
     pub(crate) desugared_qual_type: Option<String>,
+    /// Clang's id of the typedef that it is, if any.
+    pub(crate) type_alias_decl_id: Option<String>,
 }
 
 /// A mention of a declaration.
@@ -78,6 +80,8 @@ pub(crate) struct Node {
     pub(crate) cast_kind: String,
     pub(crate) storage_class: String,
     pub(crate) tag_used: String,
+    #[serde(rename = "section_name")]
+    pub(crate) section_name: Option<String>,
     pub(crate) tls: Option<String>,
     pub(crate) init: Option<String>,
     pub(crate) value: serde_json::Value,

@@ -2,7 +2,7 @@
 //!
 //! Soundness: clang prints a type by names, which need not be those that are visible where it is used. So a name that
 //! hides another is taken to mean an unknown type, and whatever depends on it is refused. One macro can make several
-//! unnamed types at one place, and that place is then unknown too.
+//! unnamed types at one place, and that place is then unknown too. So is a typedef `bool`, where clang also calls `_Bool` that.
 
 use std::cell::RefCell;
 use std::rc::Rc;
@@ -44,6 +44,8 @@ pub(super) struct Declared {
     pub(super) borrowed_tags: Vec<String>,
     /// The library's models, by the name of the typedef that each replaces.
     pub(super) models: FxHashMap<String, Type>,
+    /// For a file, whether clang prints `_Bool` as `bool` in it.
+    pub(super) renames_bool: bool,
 }
 
 impl Scope {
@@ -117,7 +119,12 @@ impl Names for Scope {
 
     fn typedef(&self, name: &str) -> Option<Type> {
         let word = |is_signed| Some(Type::Integer(Integer { bits: self.model.word_bits(), is_signed }));
-        self.unhidden(name, |declared| &declared.typedefs).or_else(|| match name {
+        let declared = self.unhidden(name, |declared| &declared.typedefs);
+        let is_another_bool = name == "bool" && declared.as_ref().is_some_and(|ty| !ty.is_bool());
+        if is_another_bool && self.chain().any(|scope| scope.own.borrow().renames_bool) {
+            return Some(Type::Unknown("bool`, which is a typedef and also a macro for `_Bool".into()));
+        }
+        declared.or_else(|| match name {
             "bool" => Some(Type::Bool),
             "__size_t" => word(false),
             "__ptrdiff_t" | "__signed_size_t" => word(true),

@@ -24,6 +24,32 @@ impl Tree {
     }
 }
 
+/// The definition among `all` of the enum that `node` only declares. What mentions the enum in between needs its type.
+fn enum_definition<'a>(node: &Node, all: &'a [Node]) -> Option<&'a Node> {
+    if !node.is("EnumDecl") || node.has("EnumConstantDecl") {
+        return None;
+    }
+    all.iter().find(|other| other.is("EnumDecl") && other.name == node.name && other.has("EnumConstantDecl"))
+}
+
+/// Whether clang calls `_Bool` by the name `bool` in `root`, as it may once that is a macro.
+fn renames_bool(root: &Node) -> bool {
+    let mut renames = false;
+    root.walk(&mut |node| {
+        // The parts of a typedef's declaration are types themselves, and are never desugared.
+        let is_a_type = node.kind.ends_with("Type");
+        renames |= node.ty.iter().chain(node.arg_type.as_deref()).any(|spelling| {
+            let is_named_bool =
+                ["bool", "const bool", "volatile bool"].contains(&spelling.qual_type.as_str());
+            is_named_bool
+                && !is_a_type
+                && spelling.desugared_qual_type.is_none()
+                && spelling.type_alias_decl_id.is_none()
+        });
+    });
+    renames
+}
+
 /// A translation unit.
 pub struct Unit {
     root: Node,
@@ -54,11 +80,12 @@ impl Unit {
 
     fn read(Tree(root): Tree, scope: Rc<Scope>) -> Result<Self> {
         declare_va_list(&scope)?;
+        scope.own.borrow_mut().renames_bool = renames_bool(&root);
         let mut declarations: FxHashMap<String, Vec<(usize, Type)>> = FxHashMap::default();
         let mut statics = FxHashSet::default();
         let mut labelled = FxHashMap::default();
         for (number, node) in root.inner.iter().enumerate() {
-            let ty = declare(node, &scope);
+            let ty = declare(enum_definition(node, &root.inner).unwrap_or(node), &scope);
             if node.is("FunctionDecl") || node.is("VarDecl") {
                 declarations.entry(node.name.clone()).or_default().push((number, ty));
                 labelled.extend(
