@@ -40,6 +40,9 @@ pub struct Checks {
     pub memory: bool,
     /// Signed overflow, division by zero, and shifts that are too far.
     pub overflow: bool,
+    /// Whether the user has asked about overflows, if only of another translation. None is then assumed away where C
+    /// defines it, as in an atomic.
+    pub overflow_is_asked: bool,
     /// That no run gets to an access which cannot be modelled. Without this, such a run just ends.
     pub coverage: bool,
 }

@@ -89,11 +89,16 @@ impl Builder<'_> {
         if !integer.is_signed {
             return expr.wrapped(integer);
         }
-        self.claim(expr.clone().between(integer.min(), integer.max()), Claim::Overflow("a signed overflow"));
-        if !self.program.checks.overflow && expr.constant().is_none() && !self.is_in_library() {
+        self.rule_out_an_overflow(expr.clone().between(integer.min(), integer.max()));
+        expr
+    }
+
+    /// Claims that a result `fits`, or else lists that as assumed. The library lists its own assumptions.
+    fn rule_out_an_overflow(&mut self, fits: Expr) {
+        if !self.program.checks.overflow && fits != Expr::TRUE && !self.is_in_library() {
             self.assumes(NO_OVERFLOW);
         }
-        expr
+        self.claim(fits, Claim::Overflow("a signed overflow"));
     }
 
     /// `left opcode right`, where clang has converted the operands and the result has the type `ty`.
@@ -167,7 +172,7 @@ impl Builder<'_> {
         }
         let overflows =
             left.clone().equals(Expr::Int(integer.min())).and(right.clone().equals(Expr::Int(-1)));
-        self.claim(!overflows, Claim::Overflow("a signed overflow"));
+        self.rule_out_an_overflow(!overflows);
         Expr::binary(if is_quotient { Op::Quotient } else { Op::Remainder }, left, right)
     }
 

@@ -238,12 +238,13 @@ impl<'a> Builder<'a> {
         })
     }
 
-    /// Atomic arithmetic wraps, also if it is signed. Unless overflows are checked, one of an `int` or `long` is assumed
+    /// Atomic arithmetic wraps, also if it is signed. Unless overflows are asked about, one of an `int` or `long` is assumed
     /// not to happen, like any other.
     fn wrapping(&mut self, opcode: &str, left: Expr, right: Expr, integer: Integer) -> Result<Expr> {
+        let wraps = self.program.checks.overflow_is_asked || integer.bits < 32;
         match opcode {
-            "+" if self.program.checks.overflow || integer.bits < 32 => Ok((left + right).wrapped(integer)),
-            "-" if self.program.checks.overflow || integer.bits < 32 => Ok((left - right).wrapped(integer)),
+            "+" if wraps => Ok((left + right).wrapped(integer)),
+            "-" if wraps => Ok((left - right).wrapped(integer)),
             _ => self.integer_operation(opcode, left, right, integer),
         }
     }

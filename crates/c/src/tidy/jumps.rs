@@ -95,7 +95,8 @@ fn drop_unreachable(blocks: &mut Vec<Block>) {
 /// Makes `assert c; assume c;` of `if (!c) { assert false; stop }`, and `assume c` of `if (!c) stop`.
 /// Where nothing but the assertions is checked, no run matters after one has failed, so the `assume` is left out.
 pub(super) fn turn_failures_into_claims(procedure: &mut Procedure, checks: Checks) {
-    let is_only_about_assertions = checks == Checks { assertions: true, ..Checks::default() };
+    let is_only_about_assertions = checks
+        == Checks { assertions: true, overflow_is_asked: checks.overflow_is_asked, ..Checks::default() };
     for block in 0..procedure.blocks.len() {
         let Exit::Branch(test, [then, otherwise]) = procedure.blocks[block].exit.clone() else { continue };
         let only_fails = |block: BlockId| {

@@ -46,6 +46,7 @@ pub fn checks_for(properties: &[Property]) -> Checks {
         deadlocks: properties.contains(&Property::Deadlocks),
         memory: properties.contains(&Property::Memory),
         overflow: properties.contains(&Property::Overflow),
+        overflow_is_asked: properties.contains(&Property::Overflow),
         coverage: false,
     }
 }

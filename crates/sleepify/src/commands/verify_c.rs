@@ -1,7 +1,8 @@
 //! `sleepify verify` for C. Each property is asked of a translation of its own, which has only what that one needs.
 //!
 //! Soundness: a translation ends each run that gets to an access which it cannot model. If there may be one, a further
-//! question is whether any run does, and nothing is `safe` until that is settled.
+//! question is whether any run does, and nothing is `safe` until that is settled. If `overflow` is asked about, nothing
+//! is assumed of overflows, so each translation is told to wrap those that C defines.
 
 use sleepify_c::{Checks, Claim};
 use sleepify_chc::{Reason, Settings};
@@ -87,8 +88,9 @@ pub fn examine(
 ) -> Result<Report> {
     let mut inputs = Vec::new();
     let mut questions = Vec::new();
+    let overflow_is_asked = properties.contains(&Property::Overflow);
     for &property in properties {
-        let input = program.translated(checks_for(&[property]))?;
+        let input = program.translated(Checks { overflow_is_asked, ..checks_for(&[property]) })?;
         questions.push(question(args, &input, property)?);
         inputs.push(input);
     }
@@ -96,9 +98,7 @@ pub fn examine(
     let translations = || inputs.iter().flat_map(|input| &input.c).map(|c| &c.translation);
     let mut assumptions: Vec<String> =
         translations().flat_map(|translation| translation.assumptions.clone()).collect();
-    assumptions.retain(|assumption| {
-        !properties.contains(&Property::Overflow) || !sleepify_c::is_about_overflows(assumption)
-    });
+    assumptions.retain(|assumption| !overflow_is_asked || !sleepify_c::is_about_overflows(assumption));
     assumptions.extend(
         (!properties.contains(&Property::Memory)).then(|| "each access to memory is valid".to_owned()),
     );
