@@ -7,6 +7,15 @@ use crate::ir::linear::divided;
 use crate::ir::{Expr, Interval, Op};
 use crate::syntax::Integer;
 
+/// A mask stays an operation if its sum would have more copies of symbols. Nested masks would grow exponentially.
+const MAX_COPIED_SYMBOLS: usize = 256;
+
+/// Whether `value & mask` is small enough as a sum.
+fn is_short_as_a_sum(value: &Expr, mask: i128) -> bool {
+    let runs = (mask & !(mask << 1)).count_ones() as usize;
+    (runs + 1) * value.size() <= MAX_COPIED_SYMBOLS
+}
+
 /// `value & mask`, in two's complement: a sum with a term for each run of ones.
 fn masked(value: Expr, mask: i128) -> Expr {
     if mask < 0 {
@@ -35,8 +44,8 @@ fn bitwise(op: Op, [left, right]: [Expr; 2], ranges: [Interval; 2]) -> Expr {
     }
     let is_a_mask = |operand: &Expr| operand.constant().filter(|mask| mask.unsigned_abs() < 1 << 65);
     let both = match (is_a_mask(&left), is_a_mask(&right)) {
-        (Some(mask), _) => masked(right.clone(), mask),
-        (_, Some(mask)) => masked(left.clone(), mask),
+        (Some(mask), _) if is_short_as_a_sum(&right, mask) => masked(right.clone(), mask),
+        (_, Some(mask)) if is_short_as_a_sum(&left, mask) => masked(left.clone(), mask),
         _ => {
             let op = match (op, common_width(ranges[0], ranges[1])) {
                 (Op::BitAnd(_), Some(narrow)) => Op::BitAnd(narrow),
