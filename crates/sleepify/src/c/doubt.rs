@@ -1,15 +1,16 @@
 //! Whether a failing run of the translation is one of the C program.
 //!
 //! Soundness: the translation has all runs of the program, and more only where it chooses a value that is not modelled,
-//! or leaves the range of a signed type. A run stands if each value is in range and no test or claim reads a variable that
-//! such a choice has flowed into: the same steps then fail whatever those values really are.
+//! or leaves the range of a type, by an overflow or in a cell that is uninitialised. A run stands if each value that it reads
+//! or writes is in range and no test or claim reads a variable that such a choice has flowed into: the same steps then fail
+//! whatever those values really are.
 
 use std::collections::BTreeMap;
 
 use sleepify_chc::Bug;
 use sleepify_logic::{Term, Var};
 use sleepify_parser::Span;
-use sleepify_program::{Lemma, Program};
+use sleepify_program::{Access, Lemma, Program};
 
 use crate::cite::{Citer, Translated};
 use crate::teller::number;
@@ -81,18 +82,25 @@ fn inexact_cause<'a>(bug: &Bug, program: &Program, c: &'a Translated, citer: Cit
     of_an_assertion.or_else(|| read.into_iter().find_map(in_any_thread))
 }
 
-/// The first step that reads or writes a value which its type does not have.
-fn step_out_of_range(bug: &Bug, program: &Program, c: &Translated) -> Option<Span> {
+/// The first step that reads or writes a value which its type does not have, and where such a value comes from.
+fn step_out_of_range(bug: &Bug, program: &Program, c: &Translated) -> Option<(&'static str, Span)> {
+    const UNINITIALIZED: &str = "reading an uninitialised value that its type does not have";
     let is_out =
         |var: Var, value: Term| number(value).is_some_and(|value| !c.translation.admits(var.name(), value));
+    let has_one =
+        |cells: &[Access]| cells.iter().any(|cell| !cell.happens.is_false() && is_out(cell.map, cell.value));
     let Bug { run, replay, .. } = bug;
-    let at = (0..run.moves.len()).find(|&at| {
-        let mut cells =
-            replay.reads[at].iter().chain(&replay.writes[at]).filter(|cell| !cell.happens.is_false());
-        replay.changes[at].iter().any(|&(_, var, value)| is_out(var, value))
-            || cells.any(|cell| is_out(cell.map, cell.value))
-    })?;
-    Some(program[run.threads[run.moves[at].who].0][run.moves[at].step].span)
+    for (at, taken) in run.moves.iter().enumerate() {
+        let span = program[run.threads[taken.who].0][taken.step].span;
+        if has_one(&replay.reads[at]) {
+            return Some((UNINITIALIZED, span));
+        }
+        if has_one(&replay.writes[at]) || replay.changes[at].iter().any(|&(_, var, value)| is_out(var, value))
+        {
+            return Some(("a signed overflow", span));
+        }
+    }
+    has_one(&replay.reads[run.moves.len()]).then_some((UNINITIALIZED, run.failure.span))
 }
 
 /// Why `bug`, a run of `program`, may be none of the C program that this is the translation of.
@@ -104,6 +112,6 @@ pub fn doubt(bug: &Bug, program: &Program, citer: Citer) -> Option<String> {
             citer.line(span)
         ));
     }
-    let span = step_out_of_range(bug, program, c)?;
-    Some(format!("a run fails, but only after a signed overflow at line {}", citer.line(span)))
+    let (what, span) = step_out_of_range(bug, program, c)?;
+    Some(format!("a run fails, but only after {what} at line {}", citer.line(span)))
 }
