@@ -151,7 +151,16 @@ impl Legend {
         let offset = pair.offset.constant()?;
         let region = match (pair.object.constant(), &reached[..]) {
             (Some(0), _) => return Some(number_as(offset, ty)),
-            (Some(1..), _) => reached.iter().copied().find(|id| self.regions[*id].family.is_some()),
+            (Some(number @ 1..), _) => {
+                let mut kinds = reached.iter().copied().filter(|id| self.regions[*id].family.is_some());
+                let first = kinds.next();
+                // The number does not tell which type the object has.
+                if kinds.next().is_some() {
+                    let bytes = if offset == 0 { String::new() } else { format!(" + {offset} bytes") };
+                    return Some(format!("object#{number}{bytes}"));
+                }
+                first
+            }
             (Some(number), _) => self.regions.with_number(number).filter(|id| reached.contains(id)),
             (None, [only]) if self.regions[*only].family.is_none() => Some(*only),
             (None, _) => return None,
