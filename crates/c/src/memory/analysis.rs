@@ -15,6 +15,9 @@ use crate::ir::{
 };
 use crate::syntax::{Length, Type};
 
+/// An address does not wrap if a constant below this is added or subtracted.
+const NEAR: u64 = 1 << 16;
+
 /// A leaf that the program accesses.
 pub(super) struct Used {
     pub(super) leaf: Leaf,
@@ -172,7 +175,12 @@ impl Analysis {
                 self.value(pointer).decayed(*stride, *extent)
             }
             Expr::Moved(pointer, Motion::Index { stride, count }) => {
-                self.value(pointer).indexed(*stride, goes_back(count))
+                let mut moved = self.value(pointer).indexed(*stride, goes_back(count));
+                let added = self.value(count);
+                // A number plus an address is one, as in `(char *)0 + address`.
+                moved.is_lost |= (moved.numbers.is_some() && !added.is_plain())
+                    || (pointer.constant().is_some() && added.is_lost);
+                moved
             }
             Expr::If(_, then, otherwise) => {
                 let mut either = self.value(then);
@@ -182,6 +190,9 @@ impl Analysis {
             Expr::Wrap(integer, operand) if integer.bits >= self.word_bits => rewrapped(self.value(operand)),
             Expr::Binary(op @ (Op::Add | Op::Sub), left, right) => {
                 sum(*op, self.value(left), right, self.value(right))
+            }
+            Expr::Binary(Op::Distance, left, right) if left.constant().or(right.constant()).is_some() => {
+                computed()
             }
             Expr::Binary(Op::Distance, left, right) => {
                 Pointees::any_number(self.value(left).is_lost || self.value(right).is_lost)
@@ -380,9 +391,9 @@ fn sum(op: Op, left: Pointees, operand: &Expr, right: Pointees) -> Pointees {
     }
     let bytes =
         operand.constant().and_then(|bytes| i64::try_from(if op == Op::Add { bytes } else { -bytes }).ok());
-    match bytes {
-        Some(bytes) => left.shifted(bytes),
-        None if left.is_plain() => right.indexed(1, true),
-        None => left.indexed(1, true),
+    if let Some(bytes) = bytes.filter(|bytes| bytes.unsigned_abs() < NEAR) {
+        return left.shifted(bytes);
     }
+    let address = if left.is_plain() { right } else { left };
+    Pointees { may_wrap: true, ..address.indexed(1, true) }
 }

@@ -41,8 +41,8 @@ pub(super) enum Extra {
     RegionOf(ObjectId),
     /// The number that the running call's instance of this automatic object has.
     Instance(ObjectId),
-    /// For each object, where it lies among the others. It has any values.
-    Rank,
+    /// For each object, where it lies among the others. It has any values. Each family has its own, since numbers repeat.
+    Rank(Option<ObjectId>),
     /// For each string of `argv`, the number that it spells.
     ArgumentValue,
     NextHandle,
@@ -170,7 +170,7 @@ impl<'a> Lowering<'a> {
             Extra::Instance(object) => {
                 Variable::new(&format!("own_{}", name_of(object)), Some(self.procedure), Role::Temporary)
             }
-            Extra::Rank => Variable { dimensions: 1, ..internal("place_in_memory") },
+            Extra::Rank(_) => Variable { dimensions: 1, ..internal("place_in_memory") },
             Extra::ArgumentValue => Variable { dimensions: 1, ..internal("argument") },
             Extra::NextHandle => internal("next_handle"),
         };

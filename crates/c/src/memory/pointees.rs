@@ -117,6 +117,8 @@ pub(super) struct Pointees {
     pub(super) is_wild: bool,
     /// Whether, as a plain integer, it may be the address of anything.
     pub(super) is_lost: bool,
+    /// Whether an integer of any size may have been added to its address, so that the sum may wrap.
+    pub(super) may_wrap: bool,
 }
 
 impl Pointees {
@@ -152,7 +154,7 @@ impl Pointees {
 
     /// Adds all that `other` may be. Returns whether any of that is new.
     pub(super) fn absorb(&mut self, other: &Self) -> bool {
-        let before = (self.targets.len(), self.numbers, self.is_wild, self.is_lost);
+        let before = (self.targets.len(), self.numbers, self.is_wild, self.is_lost, self.may_wrap);
         for target in &other.targets {
             if !self.targets.contains(target) {
                 let siblings = self.targets.iter().filter(|own| own.object == target.object).count();
@@ -167,7 +169,8 @@ impl Pointees {
         self.numbers = self.numbers.into_iter().chain(other.numbers).reduce(Progression::join);
         self.is_wild |= other.is_wild;
         self.is_lost |= other.is_lost;
-        before != (self.targets.len(), self.numbers, self.is_wild, self.is_lost)
+        self.may_wrap |= other.may_wrap;
+        before != (self.targets.len(), self.numbers, self.is_wild, self.is_lost, self.may_wrap)
     }
 
     pub(super) fn shifted(self, bytes: i64) -> Self {

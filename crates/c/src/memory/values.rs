@@ -1,14 +1,16 @@
 //! Expressions that may be pointers, as pairs of plain ones.
 //!
 //! Soundness: nothing is known of the addresses of objects, but that each differs from the other live ones and from each number
-//! which the program makes up. Their order is any, by [`Extra::Rank`]. Whatever else is computed from an address is inexact.
+//! which the program makes up. Their order is any, by [`Extra::Rank`], which also tells where an address is used again. An
+//! offset that may wrap is kept as a signed word. Objects lie in the lower half of memory, so one that is not negative has not
+//! wrapped. Whatever else is computed from an address is inexact.
 
 use super::analysis::keeps_the_object;
 use super::lowering::{Extra, Lowering};
 use super::pointees::{Pointees, Progression};
 use super::slots::Pair;
 use crate::ir::linear::{compared, divided};
-use crate::ir::{Expr, Interval, Motion, Op, ProcedureId, Storage, Unknown};
+use crate::ir::{Expr, Interval, Motion, Op, ProcedureId, Storage};
 use crate::syntax::Integer;
 
 const ADDRESSES: &str = "the address of an object, as a number";
@@ -109,10 +111,17 @@ impl Lowering<'_> {
                 within,
             );
         }
+        let is_order = !matches!(op, Op::Equal | Op::Unequal);
+        if is_order && values.iter().any(|value| value.may_wrap) {
+            let [own, other] = [left, right].map(|pair| Expr::Int(0).at_most(pair.offset));
+            return is_same_object
+                .and(own)
+                .and(other)
+                .choose(within, self.inexact(Interval::TRUTH, ADDRESSES).truth());
+        }
         if is_same_object == Expr::TRUE {
             return within;
         }
-        let is_order = !matches!(op, Op::Equal | Op::Unequal);
         // A local has one number in all threads, though they need not agree on where it lies.
         let is_local = values
             .iter()
@@ -121,9 +130,9 @@ impl Lowering<'_> {
         let mut across = if is_order && is_local {
             self.inexact(Interval::TRUTH, ADDRESSES).truth()
         } else if is_order {
-            self.order(op, &left, &right)
+            self.order(op, [&left, &right], values)
         } else {
-            self.reuse(op, [&left, &right], values)
+            self.reuse(op, [&left, &right], values, is_local)
         };
         for (pair, value) in [&left, &right].into_iter().zip(values) {
             if value.is_lost
@@ -141,13 +150,17 @@ impl Lowering<'_> {
     }
 
     /// `==` or `!=` on pointers to two different objects. One that is gone may have left its address to the other.
-    fn reuse(&mut self, op: Op, pairs: [&Pair; 2], values: &[Pointees; 2]) -> Expr {
+    /// `is_local` is whether one may be a local that each thread has at a place of its own.
+    fn reuse(&mut self, op: Op, pairs: [&Pair; 2], values: &[Pointees; 2], is_local: bool) -> Expr {
         let mortal = values.each_ref().map(|value| {
             let reached = self.regions.reached_by(value).into_iter();
             reached.filter(|region| self.regions[*region].may_dangle).collect::<Vec<_>>()
         });
         let mut is_reused = Expr::FALSE;
-        if mortal.iter().all(|regions| !regions.is_empty()) {
+        let is_on_a_stack = |value: &Pointees| {
+            value.objects().into_iter().any(|id| matches!(self.program[id].storage, Storage::Automatic(..)))
+        };
+        if mortal.iter().all(|regions| !regions.is_empty()) || values.iter().all(is_on_a_stack) {
             for (pair, regions) in pairs.into_iter().zip(&mortal) {
                 for &region in regions {
                     let flags = self.extra(Extra::Dead(region));
@@ -160,15 +173,38 @@ impl Lowering<'_> {
                 }
             }
             let are_objects = (!is_number(pairs[0])).and(!is_number(pairs[1]));
-            is_reused = are_objects.and(is_reused).and(self.any(Interval::TRUTH, Unknown::Input).truth());
+            let is_at_one_place = if is_local {
+                self.inexact(Interval::TRUTH, ADDRESSES).truth()
+            } else {
+                let [own, other] =
+                    [0, 1].map(|side| self.rank(pairs[side], &values[side]) + pairs[side].offset.clone());
+                compared(Op::Equal, &own, &other)
+            };
+            is_reused = are_objects.and(is_reused).and(is_at_one_place);
         }
         if op == Op::Equal { is_reused } else { !is_reused }
     }
 
+    /// Where the object of `pair`, which is one of `values`, lies among the others.
+    fn rank(&mut self, pair: &Pair, values: &Pointees) -> Expr {
+        let families: Vec<_> =
+            self.regions.reached_by(values).into_iter().map(|region| self.regions[region].family).collect();
+        let mut rank_in = |family| {
+            let ranks = self.extra(Extra::Rank(family));
+            self.read(ranks, vec![pair.object.clone()])
+        };
+        match families.iter().find_map(|family| *family) {
+            Some(family) if families.contains(&None) => {
+                Expr::Int(0).less(pair.object.clone()).choose(rank_in(Some(family)), rank_in(None))
+            }
+            family => rank_in(family),
+        }
+    }
+
     /// Compares the addresses of two different objects. Null is below all.
-    fn order(&mut self, op: Op, left: &Pair, right: &Pair) -> Expr {
-        let ranks = self.extra(Extra::Rank);
-        let [own, other] = [left, right].map(|pair| self.read(ranks, vec![pair.object.clone()]));
+    fn order(&mut self, op: Op, [left, right]: [&Pair; 2], values: &[Pointees; 2]) -> Expr {
+        let own = self.rank(left, &values[0]);
+        let other = self.rank(right, &values[1]);
         let is_tied = own.clone().equals(other.clone()).and(left.object.clone().less(right.object.clone()));
         let is_below = is_number(left).or((!is_number(right)).and(own.less(other).or(is_tied)));
         if matches!(op, Op::Less | Op::AtMost) { is_below } else { !is_below }
@@ -177,9 +213,17 @@ impl Lowering<'_> {
 
 /// `pair`, which is one of `values`, after a conversion to `integer` that keeps all the bits of an address.
 pub(super) fn rewrapped(pair: Pair, values: &Pointees, integer: Integer) -> Pair {
-    if !values.is_plain() && values.numbers.is_none_or(|numbers| numbers == Progression::ZERO) {
+    if !values.is_plain()
+        && !values.may_wrap
+        && values.numbers.is_none_or(|numbers| numbers == Progression::ZERO)
+    {
         return pair;
     }
-    let offset = is_number(&pair).choose(pair.offset.clone().wrapped(integer), pair.offset);
+    let in_an_object = if values.may_wrap {
+        pair.offset.clone().wrapped(Integer::signed(integer.bits))
+    } else {
+        pair.offset.clone()
+    };
+    let offset = is_number(&pair).choose(pair.offset.wrapped(integer), in_an_object);
     Pair { object: pair.object, offset }
 }
