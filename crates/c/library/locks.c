@@ -8,12 +8,12 @@
 #define TRY(is_free, ...) \
   (__sleepify_either() ? ({ ATOMIC(__sleepify_assume(is_free); __VA_ARGS__); 1; }) : ({ ATOMIC(__sleepify_assume(!(is_free))); 0; }))
 
-enum { NORMAL, RECURSIVE, ERRORCHECK };
+enum { NORMAL, RECURSIVE, ERRORCHECK, ADAPTIVE };
 struct model_of_pthread_mutexattr_t { int kind; };
 typedef struct model_of_pthread_mutex_t { _Bool held; int kind; int depth; pthread_t owner; } mutex;
 
 int pthread_mutexattr_init(struct model_of_pthread_mutexattr_t *attributes) { attributes->kind = NORMAL; return 0; }
-int pthread_mutexattr_settype(struct model_of_pthread_mutexattr_t *attributes, int kind) { attributes->kind = kind; return 0; }
+int pthread_mutexattr_settype(struct model_of_pthread_mutexattr_t *attributes, int kind) { if (kind < NORMAL || kind > ADAPTIVE) return EINVAL; attributes->kind = kind; return 0; }
 int pthread_mutexattr_gettype(struct model_of_pthread_mutexattr_t *attributes, int *kind) { *kind = attributes->kind; return 0; }
 IDLE(pthread_mutexattr_destroy) IDLE(pthread_mutexattr_setpshared) IDLE(pthread_mutexattr_setprotocol)
 
@@ -78,7 +78,7 @@ int pthread_mutex_unlock(mutex *m) {
  * those, so none takes a signal that was sent before. That loses no run: a woken thread can always notice at once. */
 typedef struct model_of_pthread_cond_t { int asleep, woken; } condition;
 
-int pthread_cond_init(condition *c, const void *attributes) { ATOMIC(c->asleep = 0; c->woken = 0); return 0; }
+int pthread_cond_init(condition *c, const void *attributes) { read_attributes(attributes); ATOMIC(c->asleep = 0; c->woken = 0); return 0; }
 /* Threads that are woken have left before it is gone. */
 int pthread_cond_destroy(condition *c) { ATOMIC(__sleepify_assume(c->woken == 0)); return 0; }
 IDLE(pthread_condattr_init) IDLE(pthread_condattr_destroy) IDLE(pthread_condattr_setclock) IDLE(pthread_condattr_setpshared)
@@ -130,7 +130,7 @@ int pthread_cond_timedwait(condition *c, mutex *m, const struct time *deadline) 
 typedef struct model_of_pthread_rwlock_t { int readers; } rwlock;
 enum { WRITTEN = -1 };
 
-int pthread_rwlock_init(rwlock *l, const void *attributes) { ATOMIC(l->readers = 0); return 0; }
+int pthread_rwlock_init(rwlock *l, const void *attributes) { read_attributes(attributes); ATOMIC(l->readers = 0); return 0; }
 int pthread_rwlock_destroy(rwlock *l) { ATOMIC(int readers = l->readers); return 0; }
 IDLE(pthread_rwlockattr_init) IDLE(pthread_rwlockattr_destroy)
 
@@ -155,7 +155,12 @@ typedef struct model_of_sem_t { int value; } semaphore;
 int sem_init(semaphore *s, int is_shared, int value) { ATOMIC(s->value = value); return 0; }
 int sem_destroy(semaphore *s) { ATOMIC(int value = s->value); return 0; }
 int sem_wait(semaphore *s) { ATOMIC(__sleepify_wait(s->value > 0); s->value--); return 0; }
-int sem_post(semaphore *s) { ATOMIC(s->value++); return 0; }
+
+/* A post past `SEM_VALUE_MAX` is assumed not to happen. It would fail, and is no overflow of the program's. */
+int sem_post(semaphore *s) {
+  ATOMIC(if (__sleepify_checks_overflow()) __sleepify_assume(s->value < INT_MAX); s->value++);
+  return 0;
+}
 
 int sem_getvalue(semaphore *s, int *result) {
   int value;
@@ -177,6 +182,7 @@ int sem_timedwait(semaphore *s, const struct time *deadline) { read_time(deadlin
 typedef struct model_of_pthread_barrier_t { int count, arrived, round, inside; _Bool has_serial; } barrier;
 
 int pthread_barrier_init(barrier *b, const void *attributes, int count) {
+  read_attributes(attributes);
   if (count == 0) return EINVAL;
   ATOMIC(b->count = count; b->arrived = 0; b->has_serial = 0);
   return 0;

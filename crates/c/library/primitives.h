@@ -39,13 +39,17 @@ void __sleepify_refuse(const char *what);
 /* Adds to what the result lists as assumed. */
 void __sleepify_assumes(const char *what);
 _Bool __sleepify_checks_deadlocks(void);
+_Bool __sleepify_checks_overflow(void);
+/* Notes a seed for `rand`; and whether one so far was a constant or not the first. */
+void __sleepify_seed(unsigned seed);
+_Bool __sleepify_is_repeatable(void);
 
 void *__sleepify_allocate(size_t bytes, _Bool is_zeroed);
 void __sleepify_free(void *pointer);
 size_t __sleepify_size(const void *pointer);
 void __sleepify_copy(void *to, const void *from, size_t bytes, _Bool is_downwards);
 void __sleepify_fill(void *to, int byte, size_t bytes);
-/* Claims that a pointer is not null. */
+/* Claims that a pointer is to something that is not gone. */
 void __sleepify_needs(const void *pointer);
 /* A pointer to something of the system's. */
 void *__sleepify_foreign(void);
@@ -61,7 +65,7 @@ long long __sleepify_number(const char *string);
 
 /* What a format does with the running function's arguments for `...`, or with a list of such. */
 void __sleepify_print(const char *format);
-void __sleepify_print_list(va_list arguments);
+void __sleepify_print_list(va_list arguments, const char *format);
 int __sleepify_scan(const char *format);
 int __sleepify_scan_string(const char *string, const char *format);
 

@@ -1,9 +1,12 @@
 /* POSIX threads: starting and ending them, `pthread_once`, and keys. */
 
 typedef unsigned long pthread_t;
-enum { MAIN = 1, DESTRUCTOR_ROUNDS = 4 };
+enum { MAIN = 1, DESTRUCTOR_ROUNDS = 4, MAX_NAME_BYTES = 16 };
+
+static void read_attributes(const void *attributes) { if (attributes) __sleepify_needs(attributes); }
 
 int pthread_create(pthread_t *handle, const void *attributes, void *function, void *argument) {
+  read_attributes(attributes);
   pthread_t fresh = __sleepify_new_handle();
   *handle = fresh;
   __sleepify_fork(fresh, function, argument);
@@ -40,10 +43,15 @@ int pthread_yield(void) { return 0; }
 #define IDLE(name) int name(void *subject) { __sleepify_needs(subject); return 0; }
 IDLE(pthread_attr_init) IDLE(pthread_attr_destroy) IDLE(pthread_attr_setdetachstate) IDLE(pthread_attr_setstacksize)
 IDLE(pthread_attr_setscope) IDLE(pthread_attr_setguardsize) IDLE(pthread_attr_setschedpolicy)
-IDLE(pthread_attr_setinheritsched) IDLE(pthread_attr_setschedparam)
+IDLE(pthread_attr_setinheritsched)
+int pthread_attr_setschedparam(void *subject, const void *values) { __sleepify_needs(subject); __sleepify_needs(values); return 0; }
 int pthread_setconcurrency(int level) { return 0; }
 
-int pthread_setname_np(pthread_t thread, const char *name) { __sleepify_reads_string(name); return 0; }
+int pthread_setname_np(pthread_t thread, const char *name) {
+  __sleepify_reads_string(name);
+  _Bool may_be_long = __sleepify_size(name) > MAX_NAME_BYTES;
+  return may_be_long & (__sleepify_inexact("whether the name of a thread is too long", 0, 1) == 1) ? ERANGE : 0;
+}
 
 enum { NOT_RUN, RUNNING, DONE };
 

@@ -5,14 +5,14 @@ void _exit(int status) { __sleepify_stop(); }
 void _Exit(int status) { __sleepify_stop(); }
 void quick_exit(int status) { __sleepify_stop(); }
 void abort(void) { __sleepify_stop(); }
-void trap(void) { __sleepify_stop(); }
-void unreachable(void) { __sleepify_stop(); }
+void __built_in_trap(void) { __sleepify_stop(); }
+void __built_in_unreachable(void) { __sleepify_stop(); }
 void __assert_fail(void) { __sleepify_fail(); }
 void __assert_perror_fail(void) { __sleepify_fail(); }
 void __assert(void) { __sleepify_fail(); }
-long expect(long value, long expected) { return value; }
-void prefetch(void) {}
-void ia32_pause(void) {}
+long __built_in_expect(long value, long expected) { return value; }
+void __built_in_prefetch(void) {}
+void __built_in_ia32_pause(void) {}
 
 static _Thread_local int errno;
 int *__errno_location(void) { return &errno; }
@@ -65,8 +65,15 @@ static void find_the_end(const char *string, char **end) {
   if (end) *end = (char *)string + __sleepify_inexact("where a number ends", 0, INT_MAX);
 }
 
+static _Bool rejects_base(int base) {
+  _Bool is_invalid = base < 0 || base == 1 || base > 36;
+  if (is_invalid) errno = EINVAL;
+  return is_invalid;
+}
+
 /* A number that is too large becomes the nearest one that fits. */
 static long long saturated(const char *string, char **end, int base, long long least, long long greatest) {
+  if (rejects_base(base)) return 0;
   find_the_end(string, end);
   long long number = base == 10 ? __sleepify_number(string) : __sleepify_inexact("a number in another base", least, greatest);
   if (least < number && number < greatest) return number;
@@ -79,6 +86,7 @@ long strtol(const char *string, char **end, int base) { return saturated(string,
 
 /* Only a number that a signed type has too is followed. */
 static unsigned long long natural(const char *string, char **end, int base, long long greatest) {
+  if (rejects_base(base)) return 0;
   find_the_end(string, end);
   long long number = __sleepify_number(string);
   if (base == 10 && 0 <= number && number <= greatest) return number;
@@ -90,25 +98,27 @@ unsigned long strtoul(const char *string, char **end, int base) { return natural
 unsigned long long strtoull(const char *string, char **end, int base) { return natural(string, end, base, __LONG_LONG_MAX__); }
 double strtod(const char *string, char **end) { find_the_end(string, end); may_set_errno(); return 0; }
 
-int abs(int value) { return value < 0 ? -value : value; }
-long labs(long value) { return value < 0 ? -value : value; }
-long long llabs(long long value) { return value < 0 ? -value : value; }
+static void may_overflow(void) { __sleepify_assumes("signed arithmetic does not overflow"); }
+int abs(int value) { may_overflow(); return value < 0 ? -value : value; }
+long labs(long value) { may_overflow(); return value < 0 ? -value : value; }
+long long llabs(long long value) { may_overflow(); return value < 0 ? -value : value; }
 
 #define BIT(n) value & 1u << (n) ? (n) + 1 :
 #define BYTE(n) BIT(n) BIT(n + 1) BIT(n + 2) BIT(n + 3) BIT(n + 4) BIT(n + 5) BIT(n + 6) BIT(n + 7)
 int ffs(int value) { return BYTE(0) BYTE(8) BYTE(16) BYTE(24) 0; }
 
-int rand(void) { return __sleepify_input(0, INT_MAX); }
+static int from_a_known_seed(void) { return __sleepify_inexact("a random number from a known seed", 0, INT_MAX); }
+int rand(void) { return __sleepify_is_repeatable() ? from_a_known_seed() : __sleepify_input(0, INT_MAX); }
 long random(void) { return rand(); }
 long lrand48(void) { return rand(); }
-void srand(unsigned seed) {}
-void srandom(unsigned seed) {}
-void srand48(long seed) {}
+void srand(unsigned seed) { __sleepify_seed(seed); }
+void srandom(unsigned seed) { __sleepify_seed(seed); }
+void srand48(long seed) { __sleepify_seed(seed); }
 double drand48(void) { return 0; }
 
 int rand_r(unsigned *state) {
   *state = *state + __sleepify_inexact("the state of `rand_r`", 0, 2LL * INT_MAX + 1);
-  return rand();
+  return from_a_known_seed();
 }
 
 char *getenv(const char *name) {
@@ -138,7 +148,7 @@ static int tell_time(struct time *time, long fractions) {
 
 int nanosleep(const struct time *duration, struct time *left) { read_time(duration); return 0; }
 int clock_gettime(int clock, struct time *time) { return tell_time(time, 1000000000); }
-int gettimeofday(struct time *time, void *zone) { if (zone) __sleepify_refuse("asking for the time zone"); return tell_time(time, 1000000); }
+int gettimeofday(struct time *time, void *zone) { if (zone) __sleepify_refuse("asking for the time zone"); return time ? tell_time(time, 1000000) : 0; }
 int timespec_get(struct time *time, int base) { tell_time(time, 1000000000); return base; }
 
 long time(long *copy) {

@@ -19,6 +19,9 @@ const FILES: [&str; 9] = [
 /// The translator calls it by itself.
 pub(crate) const END_OF_A_THREAD: &str = "at_the_end_of_a_thread";
 
+/// The model of `__builtin_trap` is `__built_in_trap`, so that a function `trap` of the program's is not taken for it.
+pub(crate) const BUILT_IN: &str = "__built_in_";
+
 /// A piece of the library's text.
 struct Piece {
     text: &'static str,
@@ -51,7 +54,9 @@ fn text_with(mut wanted: FxHashSet<&str>) -> String {
     let mut kept = Vec::new();
     // Each function stands before its callers.
     for Piece { text, function } in pieces.into_iter().rev() {
-        if function.is_none_or(|name| wanted.contains(name)) {
+        if function
+            .is_none_or(|name| wanted.contains(name) || wanted.contains(name.trim_start_matches(BUILT_IN)))
+        {
             wanted.extend(words(text).filter(|_| function.is_some()));
             kept.push(text);
         }

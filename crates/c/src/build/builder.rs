@@ -74,6 +74,15 @@ pub(super) enum ForkKey {
     Path(ProcedureId, Vec<*const Node>),
 }
 
+/// How `rand` is seeded, in what has been translated so far.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Seeding {
+    Never,
+    Once,
+    /// With a constant or for a second time, so that the program may know the numbers.
+    Repeatably,
+}
+
 pub(crate) struct Builder<'a> {
     pub(crate) program: Program,
     pub(crate) warnings: Vec<Refusal>,
@@ -95,6 +104,7 @@ pub(crate) struct Builder<'a> {
     /// The struct that the last `sizeof` of this statement was about.
     pub(super) measured: Option<Type>,
     pub(super) is_in_static_initializer: bool,
+    pub(super) seeding: Seeding,
     /// Whether `main` only sets things up for threads that the user has named.
     pub(super) has_named_threads: bool,
     /// The blocks that a jump from a reachable block leads to, so far.
@@ -134,6 +144,7 @@ impl<'a> Builder<'a> {
             indirect: Vec::new(),
             measured: None,
             is_in_static_initializer: false,
+            seeding: Seeding::Never,
             has_named_threads: false,
             reached: FxHashSet::default(),
             size: 0,

@@ -11,6 +11,7 @@ use super::intrinsics::is_intrinsic;
 use super::link::Definition;
 use super::value::{Place, Value};
 use crate::ir::{Exit, Expr, Instruction, Memory, Object, ObjectId, Role, Storage, Unknown};
+use crate::library::BUILT_IN;
 use crate::source::{Refusal, Result};
 use crate::syntax::{Node, Reference, Type, declare};
 
@@ -45,14 +46,18 @@ pub(super) fn result_type(definition: Definition) -> Type {
 impl<'a> Builder<'a> {
     fn resolve(&self, named: &'a Reference) -> Result<Function<'a>> {
         let name = named.name.as_str();
-        let find =
-            |name| Ok(self.linker.find(self.frame.unit, name)?.filter(|found| found.node.is("FunctionDecl")));
-        let definition = find(name)?;
+        let find = |name: &str| -> Result<_> {
+            Ok(self.linker.find(self.frame.unit, name)?.filter(|found| found.node.is("FunctionDecl")))
+        };
+        let mut definition = find(name)?;
         if is_intrinsic(name, definition.is_some()) {
             return Ok(Function::Intrinsic(name));
         }
         let plain = name.strip_prefix("__builtin_");
-        if let Some(definition) = plain.filter(|_| definition.is_none()).map_or(Ok(definition), find)? {
+        if let Some(plain) = plain.filter(|_| definition.is_none()) {
+            definition = find(&format!("{BUILT_IN}{plain}"))?.or(find(plain)?);
+        }
+        if let Some(definition) = definition {
             return Ok(Function::Defined(definition));
         }
         if plain.is_some() {
@@ -224,7 +229,7 @@ impl<'a> Builder<'a> {
         let mut arguments = arguments.into_iter();
         for parameter in parameters(function) {
             let ty = declare(parameter, self.types());
-            self.refuse_effects_in_a_parameter(parameter, &ty)?;
+            self.evaluate_a_parameter_type(parameter, &ty)?;
             self.frame.braces.last_mut().into_iter().for_each(|braces| braces.names.push(parameter));
             let Some(argument) = arguments.next() else {
                 return Err(Refusal::new(format!("`{}` is called with too few arguments", function.name)));

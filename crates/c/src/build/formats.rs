@@ -2,12 +2,11 @@
 
 use super::builder::Builder;
 use super::value::{Place, Value};
-use crate::ir::{Expr, Instruction, Interval, Manner, Memory, Object, Touch, Unknown};
+use crate::ir::{Expr, Instruction, Interval, Manner, Memory, Touch, Unknown};
 use crate::source::{Refusal, Result};
 use crate::syntax::{Integer, Type};
 
-/// More than the number of strings in `argv`.
-const PAST_THE_ARGUMENTS: i128 = 1 << 31;
+const HARMLESS_FORMAT: &str = "a format that is no literal has no `%n`, and the strings for it are valid";
 
 /// One `%` of a format, and what follows it.
 struct Directive {
@@ -94,7 +93,7 @@ impl Builder<'_> {
     pub(super) fn print(&mut self, format: &Value) -> Result<()> {
         let mut extras = self.frame.extras.clone().into_iter();
         let Some(text) = self.text(format) else {
-            self.assumes("a format that is no literal has no `%n`, and the strings for it are valid");
+            self.assumes(HARMLESS_FORMAT);
             self.touch(format.expr.clone(), None, false, false);
             extras.for_each(|extra| self.touch(extra.expr, None, false, true));
             return Ok(());
@@ -121,6 +120,15 @@ impl Builder<'_> {
         Ok(())
     }
 
+    /// Rules out that `format` writes through the arguments in a `va_list`.
+    pub(super) fn rule_out_counting(&mut self, format: &Value) -> Result<()> {
+        match self.text(format) {
+            Some(text) => _ = directives(&text)?,
+            None => self.assumes(HARMLESS_FORMAT),
+        }
+        Ok(())
+    }
+
     fn spelled_number(&mut self, pointer: Expr) -> Expr {
         let target = self.temporary(&Type::Integer(Integer::signed(64)));
         self.emit_memory(Memory::Number { target, pointer });
@@ -130,9 +138,7 @@ impl Builder<'_> {
     /// `sscanf`. A lone decimal number is the one that `atoi` finds, and all else is inexact.
     ///
     /// Soundness: if that number is not 0, the string starts with it. Otherwise the string starts with a zero, starts with
-    /// no number, or is blank, and the result is 1, 0 or -1. Which it is, is told by the number at a place that is past all
-    /// arguments. For an argument that is any number, the same each time, and read by nothing else. For any other string
-    /// it is inexact.
+    /// no number, or is blank, and the result is 1, 0 or -1. [`Memory::Form`] tells which.
     pub(super) fn scan_string(&mut self, string: &Value, format: &Value) -> Result<Expr> {
         let integer = self.text(format).and_then(|text| lone_decimal(&text, self.program.model.word_bits()));
         let Some((integer, target)) = integer.zip(self.frame.extras.first().cloned()) else {
@@ -142,8 +148,9 @@ impl Builder<'_> {
         let count = self.temporary(&Type::Integer(Integer::INT));
         self.emit(Instruction::Assign(count, Expr::Int(1)));
         self.when(number.clone().equals(Expr::Int(0)), |builder| {
-            let past = string.expr.clone().indexed(Object::ARGUMENT_DISTANCE, Expr::Int(PAST_THE_ARGUMENTS));
-            let form = builder.spelled_number(past);
+            let form = builder.temporary(&Type::Integer(Integer::signed(64)));
+            builder.emit_memory(Memory::Form { target: form, pointer: string.expr.clone() });
+            let form = Expr::Var(form);
             let failure = form.clone().less(Expr::Int(0)).choose(Expr::Int(-1), Expr::Int(0));
             builder.emit(Instruction::Assign(count, form.truth().choose(failure, Expr::Int(1))));
             Ok(())
@@ -176,8 +183,15 @@ impl Builder<'_> {
             self.emit(Instruction::Assume(count.clone().truth(), Manner::Plain));
         }
         for ((number, directive), target) in (0..).zip(directives).zip(self.frame.extras.clone()) {
+            // What comes before a `%c` takes some characters, which are then not left for it.
+            let is_restricted = directive.conversion == 'c' && (number > 0 || !text.starts_with("%c"));
+            let why = if is_restricted {
+                Unknown::Inexact("the character that is left for `%c`".into())
+            } else {
+                why.clone()
+            };
             self.when(Expr::Int(number).less(count.clone()), |builder| {
-                builder.scan_one(&directive, target, why.clone())
+                builder.scan_one(&directive, target, why)
             });
         }
         Ok(count)

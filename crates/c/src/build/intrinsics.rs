@@ -3,7 +3,7 @@
 
 use std::rc::Rc;
 
-use super::builder::Builder;
+use super::builder::{Builder, Seeding};
 use super::places::first_element;
 use super::value::{Address, Place, Value};
 use crate::ir::{Claim, Exit, Expr, Instruction, Interval, Manner, Memory, Object, Storage, Touch, Unknown};
@@ -53,6 +53,8 @@ impl<'a> Builder<'a> {
                 self.store(&to, value)?;
             }
             "__sleepify_print_list" => {
+                let format = self.value(node.child(2)?);
+                self.rule_out_counting(&format)?;
                 let cursor = self.cursor(node.child(1)?)?;
                 let next = self.load(&cursor)?.expr;
                 self.read_any_extra(next)?;
@@ -152,6 +154,8 @@ impl<'a> Builder<'a> {
             }
             ("either", []) => self.either_way(),
             ("checks_deadlocks", []) => Expr::int(self.program.checks.deadlocks),
+            ("checks_overflow", []) => Expr::int(self.program.checks.overflow),
+            ("is_repeatable", []) => Expr::int(self.seeding == Seeding::Repeatably),
             ("self", []) => self.threads[self.procedure.0].handle.clone(),
             ("new_handle", []) => self.new_handle(),
             ("join", [handle]) => self.join(handle.expr.clone()).expr,
@@ -203,7 +207,13 @@ impl<'a> Builder<'a> {
             }
             ("exit_thread", [result]) => return Some(self.exit_thread_early(result.expr.clone())),
             ("needs", [pointer]) => {
-                self.claim(pointer.expr.clone().truth(), Claim::Memory("a null or invalid pointer"))
+                if self.program.checks.memory {
+                    self.emit_memory(Memory::Alive(pointer.expr.clone()));
+                }
+            }
+            ("seed", [seed]) => {
+                let is_fresh = self.seeding == Seeding::Never && seed.expr.constant().is_none();
+                self.seeding = if is_fresh { Seeding::Once } else { Seeding::Repeatably };
             }
             ("free", [pointer]) => self.emit_memory(Memory::Free(pointer.expr.clone())),
             ("reads_string", [pointer]) => self.emit_memory(touch(pointer, None, false)),

@@ -1,6 +1,7 @@
 //! What a type does when it is evaluated, above all the length of a variable-length array. Clang's tree has that only as text.
 //!
-//! Soundness: names, members, casts and the arithmetic operators are read as C reads them. Anything else is refused.
+//! Soundness: names, members, casts and the arithmetic operators are read as C reads them. Anything else is refused. The
+//! first length of a parameter is only in the source, where a macro may hide what it does. The manual assumes that none does.
 
 use super::arithmetic::promoted;
 use super::builder::Builder;
@@ -22,8 +23,20 @@ fn may_have_effects(text: &str) -> bool {
     ["++", "--", "=", "("].iter().any(|sign| text.contains(sign))
 }
 
-/// A length that is not evaluated here must not do anything, nor overflow.
-pub(super) fn refuse_effects(ty: &Type) -> Result<()> {
+/// What stands in brackets in `text`, with blanks for all else.
+fn bracketed(text: &str) -> String {
+    let mut inside = String::new();
+    let mut depth = 0_usize;
+    for c in text.chars() {
+        depth = depth.saturating_sub(usize::from(c == ']'));
+        inside.push(if depth == 0 || c.is_whitespace() { ' ' } else { c });
+        depth += usize::from(c == '[');
+    }
+    inside
+}
+
+/// A length whose value is not used must not do anything but read, nor overflow.
+fn refuse_effects(ty: &Type) -> Result<()> {
     if ty
         .variable_lengths()
         .any(|length| length.contains(['+', '-', '*', '/', '%', '<']) || may_have_effects(length))
@@ -76,20 +89,38 @@ impl Builder<'_> {
     }
 
     /// The type of a cast or of a compound literal.
-    pub(super) fn written_type(&self, node: &Node) -> Result<Type> {
+    pub(super) fn written_type(&mut self, node: &Node) -> Result<Type> {
         let ty = self.type_of(node)?;
         if !node.is("ImplicitCastExpr") {
             self.refuse_a_definition(node)?;
-            refuse_effects(&ty)?;
+            self.read_lengths(&ty)?;
         }
         Ok(ty)
     }
 
     /// The type of a parameter has lost its first length.
-    pub(super) fn refuse_effects_in_a_parameter(&self, parameter: &Node, ty: &Type) -> Result<()> {
-        let text = self.spelling(parameter);
-        let mut lengths = text.split('[').skip(1).filter_map(|rest| rest.split(']').next());
-        if lengths.any(may_have_effects) { Err(too_complex()) } else { refuse_effects(ty) }
+    pub(super) fn evaluate_a_parameter_type(&mut self, parameter: &Node, ty: &Type) -> Result<()> {
+        let lengths = bracketed(&self.spelling(parameter));
+        if may_have_effects(&lengths) {
+            return Err(too_complex());
+        }
+        let mut follows_a_word = false;
+        for token in tokens(&lengths) {
+            match token {
+                Token::Word(name) if let Ok(variable) = self.visible(name) => _ = self.load(&variable)?,
+                Token::Sign('*') if !follows_a_word => return Err(too_complex()),
+                Token::Sign('[' | '.' | '>') => return Err(too_complex()),
+                _ => {}
+            }
+            follows_a_word = matches!(token, Token::Word(_));
+        }
+        refuse_effects(ty)
+    }
+
+    /// Reads what the lengths in `ty` are made of, since that may race.
+    pub(super) fn read_lengths(&mut self, ty: &Type) -> Result<()> {
+        refuse_effects(ty)?;
+        ty.variable_lengths().try_for_each(|length| self.variable_length(length).map(drop))
     }
 
     pub(super) fn variable_length(&mut self, text: &str) -> Result<Expr> {

@@ -5,7 +5,6 @@ use std::rc::Rc;
 use super::builder::Builder;
 use super::frame::Frame;
 use super::initializers::refuse_shared_effects;
-use super::lengths::refuse_effects;
 use super::link::Definition;
 use super::value::{Address, Place};
 use crate::ir::{
@@ -14,6 +13,9 @@ use crate::ir::{
 };
 use crate::source::{Refusal, Result};
 use crate::syntax::{Length, Node, Type, declare, string_units};
+
+/// The library's variables that a program can access itself, and so race on.
+const PUBLIC_VARIABLES: [&str; 4] = ["errno", "stdin", "stdout", "stderr"];
 
 impl<'a> Builder<'a> {
     /// The variable or function that `node` names.
@@ -134,8 +136,7 @@ impl<'a> Builder<'a> {
             Type::Array(element, Length::Variable(_)) => element.size().map(|_| None)?,
             fixed => Some(fixed.size()?),
         };
-        // The user can take the address of `errno`.
-        let is_internal = self.is_in_library() && name != "errno";
+        let is_internal = self.is_in_library() && !PUBLIC_VARIABLES.contains(&name);
         Ok(self.fresh_object(Object {
             ty: Some(ty.clone()),
             size,
@@ -159,6 +160,9 @@ impl<'a> Builder<'a> {
     /// Makes room for the local or parameter `node`. It is uninitialised, also where a jump skips its declaration.
     pub(super) fn local(&mut self, node: &'a Node, ty: &Type) -> Result<Place> {
         if let Some(place) = self.frame.locals.get(node.id.as_str()) {
+            if let Place::Memory(Address { pointer: Expr::Address(object), .. }) = place {
+                self.program[*object].is_declared_again = true;
+            }
             return Ok(place.clone());
         }
         let place = if ty.is_scalar() && !self.frame.facts.addressed.contains(node.id.as_str()) {
@@ -207,7 +211,7 @@ impl<'a> Builder<'a> {
             Type::Array(element, Length::Variable(length)) => {
                 Some((element.size(), self.variable_length(length)))
             }
-            other => refuse_effects(other).map(|()| None)?,
+            other => self.read_lengths(other).map(|()| None)?,
         };
         self.frame.braces.last_mut().into_iter().for_each(|braces| braces.names.push(node));
         if node.has("CleanupAttr") {

@@ -140,6 +140,13 @@ pub(crate) enum Memory {
         target: VarId,
         pointer: Expr,
     },
+    /// For a string that spells 0: 0 if it has that digit, less if it is blank, and more if it starts with no number.
+    Form {
+        target: VarId,
+        pointer: Expr,
+    },
+    /// Claims that the pointer is to an object that is not gone, if `memory` is checked.
+    Alive(Expr),
     /// Gives the value to this function, of which nothing is known.
     Escape(Expr, Rc<str>),
     /// Stands for a call through a pointer that is none of the functions which are known for it.
@@ -210,6 +217,8 @@ impl Memory {
             | Self::Size { pointer: operand, .. }
             | Self::IsOpaque { pointer: operand, .. }
             | Self::Number { pointer: operand, .. }
+            | Self::Form { pointer: operand, .. }
+            | Self::Alive(operand)
             | Self::Call { pointer: operand, .. }
             | Self::Allocate { bytes: operand, .. }
             | Self::Free(operand)
@@ -232,6 +241,8 @@ impl Memory {
             | Self::Size { pointer: operand, .. }
             | Self::IsOpaque { pointer: operand, .. }
             | Self::Number { pointer: operand, .. }
+            | Self::Form { pointer: operand, .. }
+            | Self::Alive(operand)
             | Self::Call { pointer: operand, .. }
             | Self::Allocate { bytes: operand, .. }
             | Self::Free(operand)
@@ -293,6 +304,7 @@ impl Instruction {
                 | Memory::Size { target, .. }
                 | Memory::IsOpaque { target, .. }
                 | Memory::Number { target, .. }
+                | Memory::Form { target, .. }
                 | Memory::NewHandle(target),
             ) => std::slice::from_ref(target),
             Self::Join { results, .. } => results,

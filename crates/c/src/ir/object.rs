@@ -37,6 +37,8 @@ pub(crate) struct Object {
     pub(crate) size: Option<i64>,
     /// Whether it is the library's or our own.
     pub(crate) is_internal: bool,
+    /// Whether it is a local of a loop whose rounds are written out.
+    pub(crate) is_declared_again: bool,
 }
 
 impl Object {
@@ -44,7 +46,14 @@ impl Object {
     pub(crate) const ARGUMENT_DISTANCE: i64 = 1 << 20;
 
     pub(crate) fn new(name: &str, storage: Storage) -> Self {
-        Self { name: name.to_owned(), storage, ty: None, size: None, is_internal: false }
+        Self {
+            name: name.to_owned(),
+            storage,
+            ty: None,
+            size: None,
+            is_internal: false,
+            is_declared_again: false,
+        }
     }
 
     /// Whether a declaration has made it.
@@ -77,6 +86,16 @@ impl Scalar {
             },
             None => Self { size, integer: ty.integer(), bit_field: None },
         })
+    }
+
+    pub(crate) fn is_bool(self) -> bool {
+        self.bit_field.is_none() && self.integer.is_some_and(|integer| integer.bits == 1)
+    }
+
+    /// The bytes from its offset to its end. A bit-field has the offset of the first of its neighbours.
+    pub(crate) fn reach(self) -> i64 {
+        let bits = self.bit_field.zip(self.integer);
+        bits.map_or(self.size, |(position, integer)| (position + i64::from(integer.bits) + 7) / 8)
     }
 
     /// Whether an access as `self` sees exactly the bits of a cell that is declared as `cell`.

@@ -109,6 +109,21 @@ impl Lowering<'_> {
         }
     }
 
+    /// Claims that `pointer` is to an object that is not gone. One from outside only has to be set.
+    pub(super) fn alive(&mut self, pointer: &Expr) {
+        let pointer = self.pointer(pointer);
+        let is_from_outside = Expr::int(pointer.values.is_lost).and(pointer.pair.offset.clone().truth());
+        self.claim(any_of(pointer.regions.values().cloned()).or(is_from_outside), NULL);
+        self.claim_alive(&pointer, "a use after `free`");
+    }
+
+    /// Rules out that `value` loses bits between a `_Bool` and a character in the same byte.
+    fn cover_truth(&mut self, value: &Pair, from: Scalar, to: Scalar) {
+        if to.is_bool() && !from.is_bool() {
+            self.cover(value.offset.clone().between(0, 1), "a `_Bool` that is neither 0 nor 1");
+        }
+    }
+
     pub(super) fn is_foreign(&self, region: RegionId) -> bool {
         matches!(
             self.regions[region].storage,
@@ -181,7 +196,7 @@ impl Lowering<'_> {
                 Some(cells) => cells.leaf.is_at(&at.offset, &Expr::Int(0)).and(self.is_inside(
                     *region,
                     at,
-                    Expr::int(cells.leaf.rest_of_model.unwrap_or(scalar.size)),
+                    Expr::int(cells.leaf.rest_of_model.unwrap_or(scalar.reach())),
                 )),
                 None => self.fits_foreign(*region, &at.offset),
             };
@@ -226,6 +241,7 @@ impl Lowering<'_> {
                             Pair::number(lowering.inexact(range, "the contents of a string"))
                         }
                         Some(integer) if scalar != cells.leaf.scalar => {
+                            lowering.cover_truth(&value, cells.leaf.scalar, scalar);
                             rewrapped(value, &cells.held, integer)
                         }
                         _ => value,
@@ -281,7 +297,10 @@ impl Lowering<'_> {
             };
             let indices = lowering.indices(region, &cells, &pointer.pair);
             let value = value.clone().map(|(pair, values)| match cells.leaf.scalar.integer {
-                Some(integer) if scalar != cells.leaf.scalar => rewrapped(pair, &values, integer),
+                Some(integer) if scalar != cells.leaf.scalar => {
+                    lowering.cover_truth(&pair, scalar, cells.leaf.scalar);
+                    rewrapped(pair, &values, integer)
+                }
                 _ => pair,
             });
             let parts = value.map_or_else(Vec::new, |value| cells.slot.encode(value));

@@ -45,6 +45,8 @@ pub(super) enum Extra {
     Rank(Option<ObjectId>),
     /// For each string of `argv`, the number that it spells.
     ArgumentValue,
+    /// For each string of `argv`, its [`crate::ir::Memory::Form`].
+    ArgumentForm,
     NextHandle,
 }
 
@@ -172,6 +174,7 @@ impl<'a> Lowering<'a> {
             }
             Extra::Rank(_) => Variable { dimensions: 1, ..internal("place_in_memory") },
             Extra::ArgumentValue => Variable { dimensions: 1, ..internal("argument") },
+            Extra::ArgumentForm => Variable { dimensions: 1, ..internal("form_of_argument") },
             Extra::NextHandle => internal("next_handle"),
         };
         let var = self.program.fresh_variable(variable);

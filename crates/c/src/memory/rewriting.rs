@@ -207,6 +207,11 @@ impl Rewriting<'_> {
                 let number = lowering.spelled_number(&pointer);
                 lowering.assign(target, Pair::number(number));
             }
+            Memory::Form { target, pointer } => {
+                let form = lowering.form(&pointer);
+                lowering.assign(target, Pair::number(form));
+            }
+            Memory::Alive(pointer) => lowering.alive(&pointer),
             Memory::Escape(value, function) => {
                 let is_constant = |id: &ObjectId| {
                     matches!(lowering.program[*id].storage, Storage::Literal(_) | Storage::Foreign)
@@ -276,11 +281,11 @@ impl Rewriting<'_> {
         bytes.into_iter().for_each(|bytes| self.set_size(object, &number, &bytes));
         let lowering = &mut self.lowering;
         let region = lowering.regions.of(object);
+        let is_the_first_time = self.is_once_in_a_thread && !lowering.program[object].is_declared_again;
         for cells in lowering.cells_of(region) {
             let indices = lowering.instance(region, &number);
             let mut zeros = cells.slot.encode(Pair::number(Expr::Int(0)));
-            let is_still_unknown =
-                self.is_once_in_a_thread && !lowering.program[cells.main].is_scalar_local();
+            let is_still_unknown = is_the_first_time && !lowering.program[cells.main].is_scalar_local();
             if !is_zeroed && (cells.leaf.is_internal || is_still_unknown) {
                 zeros.clear();
             }

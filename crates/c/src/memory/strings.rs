@@ -154,6 +154,25 @@ impl Lowering<'_> {
         )
     }
 
+    /// That `offset` is the start of a string of `argv`, and what the map `about` has for that.
+    fn of_an_argument(&mut self, about: Extra, offset: &Expr) -> (Expr, Expr) {
+        let distance = i128::from(Object::ARGUMENT_DISTANCE);
+        let values = self.extra(about);
+        (remainder(offset, distance).equals(Expr::Int(0)), self.read(values, vec![divided(offset, distance)]))
+    }
+
+    /// The [`crate::ir::Memory::Form`] of the string at `pointer`. That of an argument is any, but always the same.
+    pub(super) fn form(&mut self, pointer: &Expr) -> Expr {
+        let pointer = self.pointer(pointer);
+        let other = self.inexact(Interval::new(-1, 1), "whether a string starts with a number");
+        let arguments =
+            self.analysis.arguments.and_then(|strings| pointer.regions.get(&self.regions.of(strings)));
+        let Some(is_there) = arguments.cloned() else { return other };
+        let (is_start, form) = self.of_an_argument(Extra::ArgumentForm, &pointer.pair.offset);
+        let is_known = if pointer.regions.len() == 1 { is_start } else { is_there.and(is_start) };
+        is_known.choose(form, other)
+    }
+
     /// The number that the string at `pointer` spells. That of an argument is any, but always the same.
     pub(super) fn spelled_number(&mut self, pointer: &Expr) -> Expr {
         let pointer = self.pointer(pointer);
@@ -164,14 +183,7 @@ impl Lowering<'_> {
                 Storage::Literal(text) if let Some(number) = spelled(text) => {
                     (offset.clone().equals(Expr::Int(0)), Expr::Int(number))
                 }
-                Storage::Arguments => {
-                    let distance = i128::from(Object::ARGUMENT_DISTANCE);
-                    let values = self.extra(Extra::ArgumentValue);
-                    (
-                        remainder(offset, distance).equals(Expr::Int(0)),
-                        self.read(values, vec![divided(offset, distance)]),
-                    )
-                }
+                Storage::Arguments => self.of_an_argument(Extra::ArgumentValue, offset),
                 _ => continue,
             };
             known.push((

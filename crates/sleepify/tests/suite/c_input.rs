@@ -262,3 +262,22 @@ fn only_c_needs_clang_and_that_has_a_deadline() {
         finish(hanging.command(&["verify", TICKETS, "--timeout", "1"]).env("SLEEPIFY_CLANG", "clang"), b"");
     assert!(output.code == Some(3) && output.stderr.contains("out of time while clang"), "{output:?}");
 }
+
+#[test]
+fn a_signed_atomic_wraps_for_each_property_once_overflows_are_checked() {
+    let program = "#include <assert.h>
+int x = 2147483647;
+int main(void) { __sync_fetch_and_add(&x, 1); assert(x > 0); }
+";
+    let output = run_on(program, &["verify", "--check", "assertions,overflow"]);
+    assert!(output.stdout.contains("assertions: unsafe"), "{output:?}");
+}
+
+#[test]
+fn safe_lists_an_overflow_in_a_constant_a_division_or_the_library() {
+    for value in ["2147483647 + 1", "argc / -1", "abs(argc)"] {
+        let program = format!("int abs(int);\nint main(int argc, char **argv) {{ return {value}; }}\n");
+        let output = run_on(&program, &["verify", "--check", "assertions"]);
+        assert!(output.stdout.contains("assumed: signed arithmetic does not overflow"), "{output:?}");
+    }
+}
