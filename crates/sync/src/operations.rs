@@ -215,7 +215,13 @@ impl Reader<'_> {
             let flags = plain.iter().filter(|scheme| scheme.readers == Readers::Nowhere);
             schemes.extend(flags.map(|&scheme| Scheme { readers: Readers::Beside(counter), ..scheme }));
         }
-        schemes.into_iter().chain(plain).find_map(|scheme| self.read(scheme))
+        let mut fitting = schemes.into_iter().chain(plain).filter_map(|scheme| self.read(scheme));
+        let first = fitting.next()?;
+        // Where a lock has no readers, a reader's step can pass for a release that finds the lock free.
+        let has_readers =
+            |candidate: &Candidate| candidate.operations.iter().any(|(.., own)| own.mode == Mode::Shared);
+        let may_have_readers = cell_sort(var.sort()) == Sort::Int && !has_readers(&first);
+        Some(may_have_readers.then(|| fitting.find(has_readers)).flatten().unwrap_or(first))
     }
 
     fn may_count(&self, counter: Var, flag: Var) -> bool {

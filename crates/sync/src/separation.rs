@@ -3,6 +3,7 @@
 //! Soundness: a protection states only what they show for every thread at that location. The indices of a place are
 //! replaced by terms that are equal there, and whatever still reads something that can change says nothing.
 
+use std::collections::BTreeMap;
 use std::rc::Rc;
 
 use sleepify_logic::{Sort, Term, Var};
@@ -11,7 +12,7 @@ use sleepify_program::{LocationId, Program, SharedAccess, StepId, ThreadId, Thre
 
 use crate::draws::Draws;
 use crate::facts::{Asked, Facts};
-use crate::holding::Holdings;
+use crate::holding::{Held, Holdings};
 use crate::locks::Locks;
 use crate::operations::{LockOperation, Mode};
 use crate::order::Order;
@@ -87,10 +88,34 @@ impl Separation {
         simpler
     }
 
+    /// The maps of locks in which the thread holds, for itself alone, the cell with the indices of its access.
+    fn locks_of_its_cell(&self, (thread, at, access): Visit) -> Vec<Var> {
+        let held = self.locks.holdings(thread, at).into_iter().flat_map(|holdings| holdings.held.iter());
+        let sorts = |indices: &[Term]| Vec::from_iter(indices.iter().map(|index| index.sort()));
+        let mut is_held: BTreeMap<Var, Term> = BTreeMap::new();
+        for Held { lock, .. } in held.filter(|held| held.mode == Mode::Exclusive) {
+            if !access.indices.is_empty() && sorts(&lock.indices) == sorts(&access.indices) {
+                let is_this = Term::all(
+                    lock.indices.iter().zip(&access.indices).map(|(own, &index)| own.equals(index)),
+                );
+                is_held.entry(lock.var).and_modify(|known| *known = *known | is_this).or_insert(is_this);
+            }
+        }
+        is_held.retain(|_, formula| self.holds(thread, at, access.condition.implies(*formula)));
+        is_held.into_keys().collect()
+    }
+
     /// Whether the facts show that two distinct threads never make these accesses to one place at once.
     pub(crate) fn never_meet(&self, visits: [Visit; 2]) -> bool {
         if self.facts.is_exhausted() {
             return false;
+        }
+        if self
+            .locks_of_its_cell(visits[0])
+            .iter()
+            .any(|lock| self.locks_of_its_cell(visits[1]).contains(lock))
+        {
+            return true;
         }
         let [(own, our_locks), (other, their_locks)] = [0, 1].map(|slot| {
             let (thread, at, access) = visits[slot];

@@ -8,7 +8,7 @@ use fastrand::Rng;
 const DECLARATIONS: &str =
     "var {:initially 0} x: int; var d, g: [int]int; var e, f: [int][int]int; const c: int;\n";
 
-pub const THEMES: [&str; 15] = [
+pub const THEMES: [&str; 17] = [
     // A lock is set up while nobody can hold it.
     "var m: [int]bool;
     procedure p() { take(m[0]); x := 0; `m[0] := false;|` }
@@ -73,6 +73,16 @@ pub const THEMES: [&str; 15] = [
     "var {:initially 0} m: int;
     procedure {:template} p() { atomic { assume {:wait} `m >= 0|m >= -1`; m := m + 1; } assume x == 0; `m := m - 1;|m := 0;|` }
     procedure {:single} q() { atomic { assume {:wait} `m == 0|m >= 0|m <= 0`; m := -1; } x := 0; `m := 0;|m := m + 1;|` }",
+    // One kind of step gives the lock back for readers and writers.
+    "var {:initially 0} m: int;
+    procedure {:template} p() { atomic { assume {:wait} `m >= 0|m >= -1`; m := m + 1; } assume x == 0;
+      m := `if m > 0 then m - 1 else 0|if m > 1 then m - 2 else 0|0`; `|m := if m > 0 then m - 1 else 0;` }
+    procedure {:single} q() { atomic { assume {:wait} `m == 0|m >= 0`; m := -1; } x := 0; m := if m > 0 then m - 1 else `0|1|m`; }",
+    // Two cells are locked, and it takes a case split to see which.
+    "var m: [int]bool;
+    procedure {:template} p() requires (forall k: int :: !m[k]); { var a, b, lo, hi: int; havoc a; b := 1 - a;
+      lo := if a < b then a else `b|a|2`; hi := if lo == a then `b|2|b + 2` else a;
+      take(m[lo]); take(m[hi]); d[a] := 0; d[`b|0|2`] := 0; m[hi] := false; `|d[a] := 0;` m[lo] := false; }",
     // The lock of a drawn cell is set up before the cell is published.
     "var m: [int]bool; var {:initially 1} next: int; var {:initially 0} top: int;
     procedure {:single} p() { var a: int; atomic { a := next; next := next + 1; }
