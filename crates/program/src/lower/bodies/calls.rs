@@ -263,7 +263,7 @@ impl<'a> Body<'a> {
             self.drafts[entry.0].action = self.drafts[entry.0].action.then(&action);
             return Ok(None);
         }
-        if action == Action::skip() {
+        if action == Action::skip() && condition.reads.is_empty() {
             return Ok(None);
         }
         let step = self.draft(action, StepKind::Start, self.drafts[entry.0].span)?;

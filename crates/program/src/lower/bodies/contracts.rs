@@ -48,7 +48,7 @@ impl EntryCondition {
 
     /// Whether it says no more than `values`, which [`Self::values_over`] gave.
     pub(crate) fn is_just(&self, values: &Substitution) -> bool {
-        self.stated.is_true() && values.len() == self.first_values.len()
+        self.stated.is_true() && self.reads.is_empty() && values.len() == self.first_values.len()
     }
 }
 
@@ -106,9 +106,11 @@ impl<'a> Body<'a> {
         let free = requires.iter().filter(|clause| clause.is_free).map(|clause| clause.claim.condition);
         let stated = Term::all(free.chain(frame.conditions.values().copied()));
         let (first_values, mut reads) = self.accessing(frame, |body, frame| body.first_values(frame))?;
-        // An index may be a variable that has a first value, and so on.
+        // Nothing is read unless the procedure can start. An index may have a first value itself, and so on.
+        let can_start = stated & equations(first_values.iter().copied());
         let values: Substitution = first_values.iter().copied().collect();
         for read in &mut reads {
+            read.condition = read.condition & can_start;
             for _ in &values {
                 read.change_terms(|term| term.substitute(&values));
             }
