@@ -15,7 +15,7 @@ pub fn labelled_line(source: &Source, span: Span, label: &str) -> String {
     let text = source.text();
     let before = Span::new(0, span.start).of(text).rsplit('\n').next().unwrap_or_default().trim_start();
     let skipped = before.chars().count().saturating_sub(MAX_CONTEXT);
-    let before = printable(before.chars().skip(skipped));
+    let before = if skipped > 0 { "..." } else { "" }.to_owned() + &printable(before.chars().skip(skipped));
     let part = span.of(text).lines().next().unwrap_or_default();
     let after = Span::new(span.start + part.len(), text.len()).of(text).lines().next().unwrap_or_default();
     let line = format!("{before}{}{}", printable(part.chars()), printable(after.chars().take(MAX_CONTEXT)));

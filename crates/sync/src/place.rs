@@ -34,7 +34,7 @@ impl Place {
     }
 
     /// What the place holds.
-    pub(crate) fn term(&self) -> Term {
+    pub fn term(&self) -> Term {
         self.within(self.var.term())
     }
 

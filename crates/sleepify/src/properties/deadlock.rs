@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 use sleepify_chc::Bug;
 use sleepify_logic::{Term, Var};
 use sleepify_program::{LocationId, Move, SharedAccess, StepId, ThreadId, Wait, WaitKind};
-use sleepify_sync::{Direction, LockOperation};
+use sleepify_sync::{Direction, LockOperation, Place};
 
 use super::final_state::FinalState;
 use super::question::Question;
@@ -103,8 +103,10 @@ impl Scene<'_> {
         if is_held {
             acquisitions.into_iter().map(cause).collect()
         } else {
-            let changes =
-                |&&at: &&usize| self.bug.replay.changes[at].iter().any(|change| change.1 == access.var);
+            let cell = Place { var: access.var, indices: indices.clone() }.term();
+            let value =
+                |moves: usize| FinalState::after(moves, self.bug, &self.question.program).value(who, cell);
+            let changes = |&&at: &&usize| value(at) != value(at + 1);
             let last = writes.iter().rfind(changes).or(writes.last());
             last.map(|&at| cause(&self.bug.run.moves[at])).into_iter().collect()
         }

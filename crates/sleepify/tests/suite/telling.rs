@@ -93,7 +93,7 @@ fn the_last_change_is_found_for_a_whole_map_and_past_a_write_that_changes_nothin
     assert_eq!(causes(&whole)[0]["line"], 2);
     let twice = deadlock(
         "var a: [int]int; procedure {:single} p() requires a[0] == 0; { a[0] := 1;
-           a[0] := 1;
+           atomic { a[0] := 1; a[1] := 5; }
            assume {:wait} a[0] == 0; }",
     );
     assert_eq!(causes(&twice)[0]["line"], 1);
