@@ -56,6 +56,9 @@ impl Queue {
             return None;
         };
         let forked = action.guard.vars().into_iter().find(|&var| var != started && var.is_global())?;
+        if [forked, started].iter().any(|counter| counter.sort() != Sort::Int) {
+            return None;
+        }
         let cells = action.reads().into_iter().filter(|var| var.is_global() && var.sort().is_map()).collect();
         let queue = Self { start: (id, start), forked, started, cells };
         let initial = crate::fixed_values(program.initial);
@@ -102,7 +105,11 @@ impl Queue {
         restated.globals.retain(|&var| !self.has(var));
         restated.globals.extend(places.into_iter().chain([is_pending]));
         let is_written = restated.steps().any(|step| step.action.updates.keys().any(|&var| self.has(var)));
-        let is_read = restated.terms().into_iter().any(|(term, _)| term.mentions(|var| self.has(var)))
+        let mut terms = Vec::from_iter(restated.terms().into_iter().map(|(term, _)| term));
+        for (_, standstill) in restated.standstills() {
+            terms.extend(standstill.waits.iter().chain(&standstill.rests).chain([&standstill.premise]));
+        }
+        let is_read = terms.into_iter().any(|term| term.mentions(|var| self.has(var)))
             || restated.invariant_lemmas().any(|lemma| lemma.reads().into_iter().any(|var| self.has(var)));
         (!is_written && !is_read).then_some(restated)
     }

@@ -284,7 +284,8 @@ impl Facts {
                 return false;
             };
             let is_offered = exit.done.term() & exit.has_the_id_of(exit.joined.term());
-            self.holds(id, at, exit.joined.term().less(queue.forked.term()))
+            exit.joins.iter().any(|join| (join.0, join.1) == (id, step))
+                && self.holds(id, at, exit.joined.term().less(queue.forked.term()))
                 && (0..1 << choices.len())
                     .any(|bits| self.holds(id, at, is_offered.implies(with_choices(bits))))
         };
