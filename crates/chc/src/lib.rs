@@ -32,8 +32,8 @@ mod strides;
 pub use bugs::BugFinder;
 pub use lemmas::{Diagnosis, Gap, Observed, Standing};
 pub use portfolio::{
-    Attempt, Engine, Event, Interleaving, Proof, Reason, Settings, Strategy, Verdict, unreachable_assertions,
-    verify,
+    Attempt, Engine, Event, Interleaving, Proof, Reason, Settings, Sketching, Strategy, Verdict,
+    unreachable_assertions, verify,
 };
 pub use sleepify_proof::{
     Bug, Checked, Encoding, GhostState, MAX_WIDTH, Predicates, Shrunk, Sleep, check, clauses,

@@ -16,6 +16,6 @@ mod vacuity;
 mod verdict;
 
 pub use decide::verify;
-pub use settings::{Attempt, Engine, Interleaving, Settings, Strategy};
+pub use settings::{Attempt, Engine, Interleaving, Settings, Sketching, Strategy};
 pub use vacuity::unreachable_assertions;
 pub use verdict::{Event, Proof, Reason, Verdict};

@@ -40,9 +40,9 @@ pub struct Settings {
     pub shrink: bool,
     /// Whether shrinking also makes a critical section one step.
     pub transactions: bool,
-    /// Whether a proof may be about a sketch: the program without the tests and variables that its claims do not need.
-    /// Off by default, since such a proof cannot be restated for the program itself.
-    pub sketches: bool,
+    /// When a proof may be about a sketch: the program without the tests and variables that its claims do not need.
+    /// Never by default, since such a proof cannot be restated for the program itself.
+    pub sketches: Sketching,
     /// Whether bugs are looked for.
     pub refute: bool,
     /// The bytes that this process and all its solvers may hold together.
@@ -74,7 +74,7 @@ impl Default for Settings {
             counters: true,
             shrink: true,
             transactions: true,
-            sketches: false,
+            sketches: Sketching::Never,
             refute: true,
             memory: 1 << 30,
             lemmas: false,
@@ -146,6 +146,18 @@ pub struct Strategy {
     pub as_written: bool,
     /// Whether it works on a [sketch](Settings::sketches).
     pub sketched: bool,
+}
+
+/// When [sketches](Settings::sketches) are tried.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Sketching {
+    /// The program is taken as it is.
+    Never,
+    /// If it has a long loop, a table or tests for the limits of types. Few programs that people write in Boogie do.
+    WhereLikely,
+    /// Whenever it forks.
+    Always,
 }
 
 /// One member of the portfolio.

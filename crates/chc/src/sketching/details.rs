@@ -98,6 +98,11 @@ impl Catalogue {
         Self { sketcher, basis }
     }
 
+    pub(super) fn has_clutter(&self) -> bool {
+        let mut all = self.sketcher.program().steps().flat_map(|step| tests(step.action.guard));
+        !self.sketcher.bounds().is_empty() || !self.sketcher.tables().is_empty() || all.any(is_about_a_limit)
+    }
+
     pub(super) fn select<'a>(&self, details: &'a Details) -> Selection<'a> {
         let flow =
             DataFlow::of(&self.sketcher.with_tables(&|table| details.contains(&Detail::Table(table.map))));

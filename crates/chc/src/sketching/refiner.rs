@@ -1,5 +1,7 @@
 //! The details that the current sketch has, and how they change.
 
+use std::time::{Duration, Instant};
+
 use sleepify_explore::{Explorer, Machine};
 use sleepify_program::{LocationId, Program, Run};
 use sleepify_proof::{Bug, Shrunk, Sketcher, Suspect, confirm, unshrunk_run};
@@ -73,6 +75,25 @@ impl<'a> Refiner<'a> {
         unshrunk_run(&shrunk, suspect, &mut self.solver)
     }
 
+    /// Explores the program itself for `time`.
+    pub(crate) fn explore(&mut self, time: Duration) -> Result<Lesson> {
+        let end = Instant::now() + time;
+        let shrunk = Shrunk::new(self.source);
+        let Some(mut explorer) = self.explorer(shrunk.program())? else { return Ok(Lesson::Refined) };
+        while Instant::now() < end {
+            self.budget.check()?;
+            if let Some(suspect) = explorer.advance(EFFORT).and_then(|walk| explorer.suspect(&walk)) {
+                return Ok(self.confirmed(&shrunk, suspect)?.map_or(Lesson::Refined, Lesson::Bug));
+            }
+        }
+        Ok(Lesson::Refined)
+    }
+
+    /// Whether the program has what sketches are best at leaving out.
+    pub(crate) fn has_clutter(&self) -> bool {
+        self.catalogue.has_clutter()
+    }
+
     /// Refines until the explorer finds no failure, and then drops the details that later ones have made needless.
     pub(crate) fn settle(&mut self) -> Result<Lesson> {
         while let Some(run) = self.failing_run(&self.sketch())? {
@@ -98,12 +119,18 @@ impl<'a> Refiner<'a> {
             Objection::TooShort(run, _) if self.settings.refute && self.stretches < MAX_STRETCHES => {
                 self.stretches += 1;
                 let stretched = self.explorer(self.source)?.and_then(|mut explorer| explorer.stretch(&run));
-                let bug = stretched.map(|suspect| self.confirmed(suspect)).transpose()?.flatten();
+                let bug = stretched
+                    .map(|suspect| self.confirmed(&Shrunk::unchanged(self.source), suspect))
+                    .transpose()?
+                    .flatten();
                 return Ok(bug.map_or(Lesson::Refined, Lesson::Bug));
             }
             Objection::TooShort(_, bounds) => bounds,
             Objection::None(run) if self.settings.refute => {
-                let bug = self.confirmed(Suspect { run, at: LocationId::ENTRY, assertion: None })?;
+                let bug = self.confirmed(
+                    &Shrunk::unchanged(self.source),
+                    Suspect { run, at: LocationId::ENTRY, assertion: None },
+                )?;
                 return Ok(bug.map_or(Lesson::Hopeless, Lesson::Bug));
             }
             Objection::None(_) | Objection::Unclear => return Ok(Lesson::Hopeless),
@@ -112,11 +139,11 @@ impl<'a> Refiner<'a> {
         Ok(Lesson::Refined)
     }
 
-    fn confirmed(&self, suspect: Suspect) -> Result<Option<Box<Bug>>> {
+    fn confirmed(&self, shrunk: &Shrunk, suspect: Suspect) -> Result<Option<Box<Bug>>> {
         let fresh_z3 = || {
             let mut solver = Session::start(self.z3, self.budget)?;
             solver.self_test().map(|()| solver)
         };
-        Ok(confirm(self.source, &Shrunk::unchanged(self.source), suspect, fresh_z3)?.map(Box::new))
+        Ok(confirm(self.source, shrunk, suspect, fresh_z3)?.map(Box::new))
     }
 }

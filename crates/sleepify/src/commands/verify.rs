@@ -4,7 +4,7 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use sleepify_c::Checks;
-use sleepify_chc::{Engine, Settings, Shrunk, unreachable_assertions};
+use sleepify_chc::{Engine, Settings, Shrunk, Sketching, unreachable_assertions};
 use sleepify_parser::Diagnostic;
 use sleepify_program::Program;
 use sleepify_smt::{Budget, HornSolver};
@@ -116,7 +116,9 @@ fn settings(args: &Verify, memory: u64) -> Settings {
     // Cubicle cannot show that a counter counts, so it could not use a proof that relies on that.
     settings.counters = !search.no_counters && args.emit != Some(CertificateFormat::Cubicle);
     settings.shrink = !search.no_shrink;
-    settings.sketches = settings.shrink && !saves_a_proof(args);
+    if settings.shrink && !saves_a_proof(args) {
+        settings.sketches = Sketching::WhereLikely;
+    }
     settings.refute = !search.no_refute;
     settings.lemmas = args.emit != Some(CertificateFormat::Cubicle);
     (settings.products, settings.diagnose) = (settings.lemmas, true);

@@ -5,7 +5,7 @@
 //! is assumed of overflows, so each translation is told to wrap those that C defines.
 
 use sleepify_c::{Checks, Claim};
-use sleepify_chc::{Reason, Settings};
+use sleepify_chc::{Reason, Settings, Sketching};
 use sleepify_parser::Diagnostic;
 use sleepify_program::ThreadKind;
 use sleepify_smt::Budget;
@@ -113,6 +113,9 @@ pub fn examine(
     questions.iter_mut().for_each(Question::simplify);
     let mut rest = settings.clone();
     rest.timeout = budget.remaining();
+    if rest.sketches != Sketching::Never {
+        rest.sketches = Sketching::Always;
+    }
     let (mut findings, _) = search(args, &rest, &inputs.iter().collect::<Vec<_>>(), &questions, meanwhile)?;
     if let Some(coverage) = findings.split_off(properties.len()).pop() {
         respect(coverage, &inputs[properties.len()], &mut findings)?;

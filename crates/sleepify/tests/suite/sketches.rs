@@ -4,7 +4,7 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 use std::time::Duration;
 
 use fastrand::Rng;
-use sleepify_chc::{Verdict, verify};
+use sleepify_chc::{Sketching, Verdict, verify};
 use sleepify_logic::Term;
 use sleepify_parser::parse;
 use sleepify_program::{Program, Properties, Roles, lower_for};
@@ -76,7 +76,7 @@ impl Choice for AnyChoice {
     }
 }
 
-fn verdict(program: &Program, sketches: bool) -> Verdict {
+fn verdict(program: &Program, sketches: Sketching) -> Verdict {
     let mut settings = roomy_settings();
     (settings.lemmas, settings.sketches, settings.timeout) = (true, sketches, Duration::from_secs(3));
     verify(program, &settings, &z3(), &mut |_| {}).unwrap()
@@ -88,8 +88,8 @@ fn no_sketch_of_a_failing_program_is_proved() {
     let mut proved = 0;
     for seed in seeds(50) {
         let (text, source) = generated(seed);
-        let with_sketches = verdict(&source, true);
-        if !matches!(verdict(&source, false), Verdict::Unsafe(_)) {
+        let with_sketches = verdict(&source, Sketching::Always);
+        if !matches!(verdict(&source, Sketching::Never), Verdict::Unsafe(_)) {
             proved += usize::from(matches!(with_sketches, Verdict::Safe(proof) if proof.strategy.sketched));
             continue;
         }
@@ -98,7 +98,10 @@ fn no_sketch_of_a_failing_program_is_proved() {
         let sketcher = Sketcher::new(&source).unwrap();
         for (seed, has_the_rest) in [(None, true), (None, false), (Some(seed), true)] {
             let sketch = sketcher.sketch(&AnyChoice { seed, has_the_rest });
-            assert!(!matches!(verdict(&sketch, false), Verdict::Safe(_)), "{seed:?} {has_the_rest}\n{text}");
+            assert!(
+                !matches!(verdict(&sketch, Sketching::Never), Verdict::Safe(_)),
+                "{seed:?} {has_the_rest}\n{text}"
+            );
         }
     }
     assert!(failing >= 15 && proved >= 3, "{failing}, {proved}");
