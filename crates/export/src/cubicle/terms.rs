@@ -1,38 +1,33 @@
 //! Cubicle's terms and formulas.
 //!
 //! Its parser accepts `X - Y` and `2 * X` and then answers wrongly, so a term here is strictly a
-//! constant, or one variable plus a constant.
+//! constant, or one variable or cell plus a constant.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::collections::BTreeSet;
 
 use sleepify_logic::{Integer, Linear, Op, Sort, Term, Var};
-use sleepify_program::{LocationId, ThreadId, slot_of};
+use sleepify_program::{LocationId, ThreadId};
 
+use super::pointers::Pointers;
+use super::process::{self, Result, as_difference, is_process};
 use crate::lines::Lines;
 use crate::model::Model;
 use crate::spelling::{Spelling, keep};
 
-/// What Cubicle cannot say.
-pub(super) type Refusal = String;
-type Result<T> = std::result::Result<T, Refusal>;
-
 /// Conditions inside one term, each of which doubles its text.
 const MAX_CONDITIONS: usize = 10;
+/// A test with no more alternatives than this is never negated to have fewer.
+const FEW_PRODUCTS: usize = 2;
 
 pub(super) struct Translator<'a> {
     pub(super) model: &'a Model<'a>,
     spelling: Spelling,
+    /// What has the type `proc`. Without them, an array has the number of each process.
+    pointers: Option<Pointers>,
     used: RefCell<BTreeSet<Var>>,
-}
-
-/// The process that this copy of a template's local belongs to.
-fn process(var: Var) -> String {
-    match slot_of(var) {
-        Some(slot) => format!("z{slot}"),
-        None if var.is_other() => "j".to_owned(),
-        None => "z".to_owned(),
-    }
+    /// Whether the number of a process, or the process of a number, has been used.
+    has_converted: Cell<bool>,
 }
 
 fn legalise(name: &str) -> String {
@@ -60,11 +55,13 @@ fn split(term: Term) -> Result<Option<(Term, [Term; 2])>> {
 }
 
 impl<'a> Translator<'a> {
-    pub(super) fn new(model: &'a Model<'a>) -> Self {
+    pub(super) fn new(model: &'a Model<'a>, pointers: Option<Pointers>) -> Self {
         Self {
             model,
             spelling: Spelling::new(&model.program, legalise, &["True", "False"]),
+            pointers,
             used: RefCell::default(),
+            has_converted: Cell::new(false),
         }
     }
 
@@ -76,8 +73,23 @@ impl<'a> Translator<'a> {
         ThreadId::owning(var).filter(|owner| self.model.pcs[owner.0] == var.own())
     }
 
-    fn is_id(&self, var: Var) -> bool {
-        ThreadId::owning(var).is_some_and(|owner| self.model.program[owner].id == Some(var.own()))
+    fn holds_a_process(&self, var: Var) -> bool {
+        self.pointers.as_ref().is_some_and(|pointers| pointers.has(var))
+    }
+
+    /// Whether `term` is a variable or cell of type `proc`.
+    fn is_pointer(&self, term: Term) -> bool {
+        let holder = if *term.op() == Op::Select { term.args()[0] } else { term };
+        holder.as_var().is_some_and(|var| self.holds_a_process(var))
+    }
+
+    fn nobody(&self) -> Option<&Integer> {
+        self.pointers.as_ref()?.nobody.as_ref()
+    }
+
+    /// The array with the number of each process, if that has been used.
+    pub(super) fn numbering(&self) -> Option<String> {
+        (self.pointers.is_none() && self.has_converted.get()).then(|| self.spelling.of("Id"))
     }
 
     fn location(&self, thread: ThreadId, at: LocationId) -> String {
@@ -92,14 +104,20 @@ impl<'a> Translator<'a> {
                 self.model.program[thread].location_ids().map(|at| self.location(thread, at)).collect();
             out.line(format!("type location{} = {}", thread.0, locations.join(" | ")));
         }
+        if let Some(id) = self.numbering() {
+            out.line(format!("array {id}[proc] : int"));
+        } else if let Some(number) = self.nobody().filter(|_| self.has_converted.get()) {
+            out.line(format!("var {} : proc (* the number {number} *)", self.spelling.of("Nobody")));
+        }
         for &var in self.used.borrow().iter() {
-            let ty = self
-                .pc_owner(var)
-                .map_or(if var.sort() == Sort::Bool { "bool" } else { "int" }.to_owned(), |owner| {
-                    format!("location{}", owner.0)
-                });
+            let ty = match (self.pc_owner(var), var.sort()) {
+                (Some(owner), _) => format!("location{}", owner.0),
+                (_, Sort::Bool | Sort::Map(_, Sort::Bool)) => "bool".to_owned(),
+                _ if self.holds_a_process(var) => "proc".to_owned(),
+                _ => "int".to_owned(),
+            };
             let name = self.spelling.var(var);
-            out.line(if self.is_array(var) {
+            out.line(if self.is_array(var) || var.sort().is_map() {
                 format!("array {name}[proc] : {ty}")
             } else {
                 format!("var {name} : {ty}")
@@ -109,29 +127,70 @@ impl<'a> Translator<'a> {
 
     pub(super) fn variable(&self, var: Var) -> Result<String> {
         match var.sort() {
-            _ if self.is_id(var) => {
-                return Err("a thread's id, except in a comparison with another's".to_owned());
-            }
             Sort::Bool | Sort::Int => {}
-            Sort::Map(..) => return Err(format!("the map `{}`", var.name())),
+            Sort::Map(..) => return Err(format!("the map `{}` as a whole", var.name())),
             _ => return Err(format!("the type of `{}`", var.name())),
         }
         self.used.borrow_mut().insert(var.own());
         let name = self.spelling.var(var);
-        Ok(if self.is_array(var) { format!("{name}[{}]", process(var)) } else { name })
+        Ok(if self.is_array(var) { format!("{name}[{}]", process::name(var)) } else { name })
     }
 
-    /// A variable that is a whole summand.
-    fn summand(&self, term: Term) -> Result<String> {
+    /// The cell of `map` at the process `index`.
+    pub(super) fn cell(&self, map: Var, index: Var) -> Result<String> {
+        match map.sort() {
+            _ if map.is_choice() => Err(format!("a `havoc` of the map `{}`", map.name())),
+            _ if self.is_array(map) => Err(format!("the map `{}`, which each thread has", map.name())),
+            Sort::Map([Sort::Int], Sort::Bool | Sort::Int) => {
+                self.used.borrow_mut().insert(map.own());
+                Ok(format!("{}[{}]", self.spelling.var(map), process::name(index)))
+            }
+            _ => Err(format!("the type of the map `{}`", map.name())),
+        }
+    }
+
+    /// A variable or a cell.
+    fn operand(&self, term: Term) -> Result<String> {
         match (term.op(), term.as_var()) {
-            (_, Some(var)) if self.pc_owner(var).is_some() => Err("arithmetic on a location".to_owned()),
             (_, Some(var)) => self.variable(var),
-            (Op::Select | Op::Store | Op::ConstMap, _) => Err("a map".to_owned()),
+            (Op::Select, _) => match (term.args()[0].as_var(), term.args()[1].as_var()) {
+                (Some(map), Some(index)) if is_process(index.term()) => self.cell(map, index),
+                (Some(map), _) => Err(format!("an initial condition on one cell of `{}`", map.name())),
+                _ => Err("a map of maps".to_owned()),
+            },
+            (Op::Store | Op::ConstMap, _) => Err("a map as a whole".to_owned()),
             (Op::Div | Op::Mod, _) => Err("division".to_owned()),
             (Op::Mul, _) => Err("multiplication".to_owned()),
-            (Op::Forall(_), _) => Err("a quantifier over data".to_owned()),
+            (Op::Forall(_), _) => Err("this quantifier in an initial condition".to_owned()),
             (Op::Apply(name), _) => Err(format!("the function `{}`", name.as_str())),
             _ => Err("reals or bit-vectors".to_owned()),
+        }
+    }
+
+    /// A whole summand.
+    fn summand(&self, term: Term) -> Result<String> {
+        match term.as_var() {
+            _ if self.is_pointer(term) => Err("arithmetic on a process".to_owned()),
+            Some(var) if self.pc_owner(var).is_some() => Err("arithmetic on a location".to_owned()),
+            Some(var) if is_process(term) => {
+                self.has_converted.set(true);
+                Ok(format!("{}[{}]", self.spelling.of("Id"), process::name(var)))
+            }
+            _ => self.operand(term),
+        }
+    }
+
+    /// A term of type `proc`.
+    fn pointer(&self, term: Term) -> Result<String> {
+        match term.as_var() {
+            Some(var) if is_process(term) => Ok(process::name(var)),
+            Some(var) if self.pc_owner(var).is_some() => Err("a location as a process".to_owned()),
+            _ if self.is_pointer(term) => self.operand(term),
+            _ if term.as_int().is_some_and(|number| Some(number) == self.nobody()) => {
+                self.has_converted.set(true);
+                Ok(self.spelling.of("Nobody"))
+            }
+            _ => Err("a number as a process".to_owned()),
         }
     }
 
@@ -155,15 +214,22 @@ impl<'a> Translator<'a> {
         let truth = |value: bool| if value { "True" } else { "False" }.to_owned();
         let only = match (value.as_bool(), value.as_var(), self.pc_owner(target), value.as_int()) {
             (Some(value), ..) => truth(value),
-            (_, Some(var), owner, _) if owner == self.pc_owner(var) => self.variable(var)?,
+            (_, Some(var), Some(owner), _) if Some(owner) == self.pc_owner(var) => self.variable(var)?,
             (_, _, Some(owner), Some(at)) => {
                 self.location(owner, LocationId(usize::try_from(at).unwrap_or(0)))
             }
+            _ if value.sort() == Sort::Bool && matches!(value.op(), Op::Var(_) | Op::Select) => {
+                self.operand(value)?
+            }
             _ if value.sort() == Sort::Bool => {
-                return Ok(vec![(Some(self.formula(value)?), truth(true)), (None, truth(false))]);
+                // Cubicle multiplies a test out, and then negates each of its products.
+                let is_direct = self.products(value) <= self.products(!value).max(FEW_PRODUCTS);
+                let test = self.formula(value.has_value(is_direct))?;
+                return Ok(vec![(Some(test), truth(is_direct)), (None, truth(!is_direct))]);
             }
             _ if value.sort() != Sort::Int => return self.variable(target).map(|_| Vec::new()),
             _ => match split(value)? {
+                None if self.holds_a_process(target) => self.pointer(value)?,
                 None => self.number(value)?,
                 Some((condition, [then, otherwise])) => {
                     let condition = self.formula(condition)?;
@@ -182,12 +248,72 @@ impl<'a> Translator<'a> {
         Ok(vec![(None, only)])
     }
 
+    /// The location that `formula` is about, if it is about nothing else, and those of its values at which it holds.
+    fn locations(&self, formula: Term) -> Option<(Var, ThreadId, Vec<LocationId>)> {
+        let [pc] = Vec::from_iter(formula.vars())[..] else { return None };
+        let owner = self.pc_owner(pc)?;
+        let mut inside = Vec::new();
+        for at in self.model.program[owner].location_ids() {
+            if formula.replace(pc.term(), at.term()).as_bool()? {
+                inside.push(at);
+            }
+        }
+        Some((pc, owner, inside))
+    }
+
+    fn is_among(&self, pc: Var, owner: ThreadId, inside: Vec<LocationId>) -> Result<String> {
+        let outside =
+            Vec::from_iter(self.model.program[owner].location_ids().filter(|at| !inside.contains(at)));
+        let (listed, relation, joint) =
+            if inside.len() <= outside.len() { (inside, "=", " || ") } else { (outside, "<>", " && ") };
+        let name = self.variable(pc)?;
+        let parts = Vec::from_iter(
+            listed.iter().map(|&at| format!("{name} {relation} {}", self.location(owner, at))),
+        );
+        Ok(match parts.len() {
+            0 => (relation == "<>").to_string(),
+            1 => parts.concat(),
+            _ => format!("({})", parts.join(joint)),
+        })
+    }
+
+    /// The operands of the conjunction or disjunction `junction`, with those about one location as one.
+    fn operands(&self, junction: Term) -> Vec<Term> {
+        let mut groups: Vec<(Option<Var>, Vec<Term>)> = Vec::new();
+        for &part in junction.args() {
+            let pc = self.locations(part).map(|(pc, ..)| pc);
+            match groups.iter_mut().find(|(known, _)| pc.is_some() && *known == pc) {
+                Some((_, group)) => group.push(part),
+                None => groups.push((pc, vec![part])),
+            }
+        }
+        groups.into_iter().map(|(_, group)| Term::apply(junction.op().clone(), group, Sort::Bool)).collect()
+    }
+
+    /// About how many conjunctions `formula` has when it is multiplied out.
+    fn products(&self, formula: Term) -> usize {
+        if let Some((_, owner, inside)) = self.locations(formula) {
+            let is_listed = 2 * inside.len() <= self.model.program[owner].locations.len();
+            return if is_listed { inside.len() } else { 1 };
+        }
+        let (inner, positive) = formula.polarity();
+        let parts = || self.operands(inner).into_iter().map(|part| self.products(part.has_value(positive)));
+        match (inner.op(), positive) {
+            (Op::And, true) | (Op::Or, false) => parts().fold(1, usize::saturating_mul),
+            (Op::And, false) | (Op::Or, true) => parts().fold(0, usize::saturating_add),
+            _ => 1,
+        }
+    }
+
     /// A formula that can stand as an operand of `&&`.
     pub(super) fn formula(&self, formula: Term) -> Result<String> {
+        if let Some((pc, owner, inside)) = self.locations(formula) {
+            return self.is_among(pc, owner, inside);
+        }
         let (inner, positive) = formula.polarity();
         let join = |conjunction: bool| {
-            let parts = inner
-                .args()
+            let parts = self
+                .operands(inner)
                 .iter()
                 .map(|arg| self.formula(arg.has_value(positive)))
                 .collect::<Result<Vec<_>>>()?;
@@ -195,8 +321,8 @@ impl<'a> Translator<'a> {
         };
         match (inner.op(), inner.args()) {
             (Op::Bool(value), _) => Ok(value.to_string()),
-            (Op::Var(var), _) => {
-                Ok(format!("{} = {}", self.variable(*var)?, if positive { "True" } else { "False" }))
+            (Op::Var(_) | Op::Select, _) => {
+                Ok(format!("{} = {}", self.operand(inner)?, if positive { "True" } else { "False" }))
             }
             (Op::And, _) => join(positive),
             (Op::Or, _) => join(!positive),
@@ -215,53 +341,28 @@ impl<'a> Translator<'a> {
     }
 
     fn comparison(&self, literal: Term, direction: Term, bound: &Integer) -> Result<String> {
-        if let Some((pc, owner)) = direction.as_var().and_then(|var| Some((var, self.pc_owner(var)?))) {
-            let holds = |at: &LocationId| literal.substitute(&[(pc, at.term())].into()).is_true();
-            let (yes, no): (Vec<_>, Vec<_>) = self.model.program[owner].location_ids().partition(holds);
-            let (name, (listed, relation, joint)) = (
-                self.variable(pc)?,
-                if yes.len() <= no.len() { (yes, "=", " || ") } else { (no, "<>", " && ") },
-            );
-            let parts: Vec<String> =
-                listed.iter().map(|&at| format!("{name} {relation} {}", self.location(owner, at))).collect();
-            return Ok(match parts.len() {
-                0 => (relation == "<>").to_string(),
-                1 => parts.concat(),
-                _ => format!("({})", parts.join(joint)),
-            });
-        }
-        let ((atom, positive), linear) = (literal.polarity(), Linear::of(direction));
-        let (left, right) = match linear.parts() {
-            [(a, _), (b, minus)] if *minus == Integer::NEG_ONE && direction + *b == *a => {
-                (*a, *b + Term::int(bound.clone()))
+        let (atom, positive) = literal.polarity();
+        let is_equation = *atom.op() == Op::Eq;
+        // The atom is `left == right + gap`, or the same with `<=`.
+        let (left, right, gap) = match (as_difference(direction), self.nobody()) {
+            (Some((a, b)), _) => (a, b, bound.clone()),
+            (None, Some(nobody)) if self.is_pointer(direction) => {
+                (direction, Term::int(nobody.clone()), bound - nobody)
             }
-            _ => (direction, Term::int(bound.clone())),
+            (None, _) => (direction, Term::int(0), bound.clone()),
         };
-        let ids = left.as_var().zip(linear.parts().get(1).and_then(|(b, _)| b.as_var()));
-        if let Some((a, b)) = ids.filter(|&(a, b)| self.is_id(a) && a.own() == b.own() && self.is_array(a)) {
-            // The two processes differ, so `<` and `<=` agree.
-            match (atom.op(), i64::try_from(bound)) {
-                (Op::Eq, Ok(0)) => return Ok((!positive).to_string()),
-                (Op::Le, Ok(-1 | 0)) if positive => return Ok(format!("{} < {}", process(a), process(b))),
-                (Op::Le, Ok(-1 | 0)) => return Ok(format!("{} < {}", process(b), process(a))),
-                _ => {}
-            }
-        }
-        let (left, right) = (self.number(left)?, self.number(right)?);
-        Ok(match (atom.op(), positive) {
-            (Op::Eq, true) => format!("{left} = {right}"),
-            (Op::Eq, false) => format!("{left} <> {right}"),
-            (_, true) => format!("{left} <= {right}"),
-            (_, false) => format!("{right} < {left}"),
+        let is_strict = !is_equation && gap == Integer::NEG_ONE;
+        let are_processes = self.is_pointer(left) || is_process(left) && is_process(right);
+        let (left, right, is_strict) = if are_processes && (gap.is_zero() || is_strict) {
+            (self.pointer(left)?, self.pointer(right)?, is_strict)
+        } else {
+            (self.number(left)?, self.number(right + Term::int(gap))?, false)
+        };
+        Ok(match (is_equation, positive) {
+            (true, true) => format!("{left} = {right}"),
+            (true, false) => format!("{left} <> {right}"),
+            (false, true) => format!("{left} {} {right}", if is_strict { "<" } else { "<=" }),
+            (false, false) => format!("{right} {} {left}", if is_strict { "<=" } else { "<" }),
         })
-    }
-
-    /// `fails` as an `unsafe` clause. Each slot in `ascending` has a larger id than the one before.
-    pub(super) fn unsafe_clause(&self, fails: Term, ascending: &[usize]) -> Result<String> {
-        let slots: BTreeSet<usize> =
-            fails.vars().into_iter().filter(|&var| self.is_array(var)).filter_map(slot_of).collect();
-        let order: String = ascending.iter().map(|slot| format!("z{} < z{slot} && ", slot - 1)).collect();
-        let processes: Vec<String> = slots.iter().map(|slot| format!("z{slot}")).collect();
-        Ok(format!("unsafe ({}) {{ {order}{} }}", processes.join(" "), self.formula(fails)?))
     }
 }

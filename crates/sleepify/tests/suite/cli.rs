@@ -122,7 +122,7 @@ fn bad_usage_is_exit_2_with_a_reason() {
         (&["verify", COUNTER, COUNTER, "--certificate", "x"], "one file"),
         (&["fixtures/language/synchronous.bpl"], "already instrumented"),
         (&["chc", "fixtures/language/theories.bpl"], "cannot hold the uninterpreted"),
-        (&["fixtures/traps/aliased-cells.bpl", "--emit", "cubicle"], "aliased-cells.bpl:11:3"),
+        (&["fixtures/algorithms/philosophers.bpl", "--emit", "cubicle"], "cannot express division"),
         (&["fixtures"], "folder"),
         (&["missing.bpl"], "cannot read"),
     ] {

@@ -198,8 +198,7 @@ fn cubicle_finds_the_bugs_and_proves_a_lock() {
             .filter(|output| output.code == Some(0));
         assert_eq!(
             models.filter(|model| says(&model.stdout).contains("UNSAFE")).count(),
-            unsafe_traps().count() - 1,
-            "all but the one with a map"
+            unsafe_traps().count()
         );
         assert!(says(&stdout(&["fixtures/programs/spin-lock.bpl", "--emit", "cubicle"])).contains("is SAFE"));
         assert!(says(&certificate(COUNTER, &["--emit", "cubicle"])).contains("is SAFE"));

@@ -6,6 +6,7 @@ mod claims;
 mod clauses;
 mod cli;
 mod compile_commands;
+mod cubicle;
 mod exported_invariants;
 mod exports;
 mod faults;
