@@ -239,6 +239,9 @@ pub enum Format {
 pub struct Explain {
     /// The Boogie or C file, or - for standard input
     pub file: PathBuf,
+    /// Also list each pair of steps that share a variable, and when they commute
+    #[arg(long)]
+    pub pairs: bool,
     #[command(flatten)]
     pub reduce: Reduce,
     #[command(flatten)]

@@ -1,20 +1,18 @@
 //! `sleepify explain`.
 
-use std::collections::BTreeSet;
+mod pairs;
 
-use sleepify_logic::Var;
 use sleepify_parser::Source;
 use sleepify_program::outline::Outline;
-use sleepify_program::{
-    Action, LocationId, Program, Properties, Step, StepId, Thread, ThreadId, ThreadKind, term_text,
-};
-use sleepify_rewrite::{Meetings, Reduction, SourceNames};
+use sleepify_program::{LocationId, Program, Properties, ThreadId};
+use sleepify_rewrite::{Reduction, SourceNames};
 use sleepify_sync::{Guard, Reason, Separation, guards};
 
 use crate::args::Explain;
 use crate::failure::Result;
 use crate::opening::as_boogie;
 use crate::output;
+use pairs::{Pairs, quote};
 
 pub fn run(args: &Explain) -> Result<()> {
     let input = as_boogie(&args.file, &args.threads, None)?;
@@ -26,12 +24,19 @@ pub fn run(args: &Explain) -> Result<()> {
     }
     let reduction = Reduction::new(&plain, &args.reduce.options()).map_err(|error| input.failure(&error))?;
     let mut text = format!("threads: {}\n", program.describe_threads());
+    let pairs = Pairs::new(&program, &reduction, &input.source);
+    text += &pairs.summary();
+    if !args.pairs {
+        text += "  `--pairs` lists each pair that shares a variable.\n";
+    }
     let (accessing, accesses) = input.lowered(&args.threads, Properties::new(true, false))?;
     text += &protections(&accessing, &accesses);
     for thread in program.thread_ids() {
         text += &locations(&program, &reduction, thread, &input.source);
     }
-    text += &pairs(&program, &reduction, &input.source, &SourceNames::new(&program, &outline));
+    if args.pairs {
+        text += &pairs.list(&SourceNames::new(&program, &outline));
+    }
     output::print(text)
 }
 
@@ -77,10 +82,6 @@ fn in_words(reason: Reason) -> String {
     }
 }
 
-fn quote(step: &Step, source: &Source) -> String {
-    format!("line {}: {}", source.line(step.span), step.describe(source))
-}
-
 fn locations(program: &Program, reduction: &Reduction, id: ThreadId, source: &Source) -> String {
     let thread = &program[id];
     let mut text =
@@ -103,98 +104,6 @@ fn locations(program: &Program, reduction: &Reduction, id: ThreadId, source: &So
                 .steps
                 .iter()
                 .map(|&step| format!("      {}  -> {}\n", quote(&thread[step], source), thread[step].to.0)),
-        );
-    }
-    text
-}
-
-/// The globals that an action reads, and those that it writes.
-fn footprint(action: &Action) -> [BTreeSet<Var>; 2] {
-    [action.reads(), action.updates.keys().copied().collect()]
-        .map(|vars| vars.into_iter().filter(|var| var.is_global()).collect())
-}
-
-/// What two steps have in common.
-fn overlap(
-    [a_reads, a_writes]: &[BTreeSet<Var>; 2],
-    [b_reads, b_writes]: &[BTreeSet<Var>; 2],
-) -> Vec<String> {
-    let both = a_writes.intersection(b_writes).map(|var| format!("both write {}", var.name()));
-    let first = a_writes
-        .intersection(b_reads)
-        .filter(|var| !b_writes.contains(var))
-        .map(|var| format!("i writes {}, which j reads", var.name()));
-    let second = b_writes
-        .intersection(a_reads)
-        .filter(|var| !a_writes.contains(var))
-        .map(|var| format!("j writes {}, which i reads", var.name()));
-    both.chain(first).chain(second).collect()
-}
-
-/// The procedures whose locals `action` writes in other threads.
-fn reached(action: &Action) -> Vec<ThreadId> {
-    action.updates.keys().filter(|var| var.is_other()).filter_map(|&var| ThreadId::owning(var)).collect()
-}
-
-fn pairs(program: &Program, reduction: &Reduction, source: &Source, names: &SourceNames) -> String {
-    let mut text = format!(
-        "\ncommutativity ({}): thread j may sleep through a step of thread i if its own step could have come first\n",
-        reduction.options().commutativity
-    );
-    let ids = program.thread_ids().flat_map(|id| program[id].step_ids().map(move |step| (id, step)));
-    let steps: Vec<_> = ids
-        .map(|(id, step)| {
-            ((id, step), footprint(&program[id][step].action), quote(&program[id][step], source))
-        })
-        .collect();
-    let (meetings, sources) =
-        (Meetings::new(program), Vec::from_iter(program.threads.iter().map(Thread::sources)));
-    let whose = |id: ThreadId| {
-        if program.threads.len() > 1 { format!("{}, ", program[id].name) } else { String::new() }
-    };
-    let is_reached = |(thread, step): (ThreadId, StepId), other: ThreadId| {
-        reached(&program[thread][step].action).contains(&other)
-    };
-    let (mut apart, mut synchronous) = (0, 0);
-    for (running, own, quoted) in &steps {
-        let mut header = Some(format!("\n  i: {}{quoted}\n", whose(running.0)));
-        for (other, theirs, quoted) in steps
-            .iter()
-            .filter(|(other, ..)| other.0 != running.0 || program[other.0].kind == ThreadKind::Template)
-        {
-            let shared = overlap(own, theirs);
-            let is_synchronous = is_reached(*running, other.0) || is_reached(*other, running.0);
-            if shared.is_empty() {
-                *if is_synchronous { &mut synchronous } else { &mut apart } += 1;
-                continue;
-            }
-            let condition = reduction.condition(*running, *other);
-            let mut verdict = match condition.as_bool() {
-                _ if !sources[other.0.0][other.1.0]
-                    .iter()
-                    .any(|&at| meetings.may_follow(*running, *other, at)) =>
-                {
-                    "dropped: forks, joins or flags keep the two from running one right after the other"
-                        .to_owned()
-                }
-                Some(true) => "always commute".to_owned(),
-                Some(false) => "do not commute".to_owned(),
-                None => format!("commute if {}", term_text(condition, names)),
-            };
-            if is_synchronous {
-                verdict += ", apart from their synchronous statements";
-            }
-            text.extend(header.take());
-            text +=
-                &format!("      j: {}{quoted}\n         {verdict} ({})\n", whose(other.0), shared.join("; "));
-        }
-    }
-    text += &format!(
-        "\n  {apart} pairs always commute because neither step writes a global that the other uses.\n"
-    );
-    if synchronous > 0 {
-        text += &format!(
-            "  {synchronous} more share no global, but have synchronous statements, which are not analysed.\n"
         );
     }
     text

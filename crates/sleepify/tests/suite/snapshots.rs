@@ -43,7 +43,7 @@ fn explain_names_what_protects_each_variable() {
           bare := 1;
         }";
     let output = piped(&["explain", "-"], text).stdout;
-    snapshot("protections-explain", output.split("\n\n").nth(1).unwrap());
+    snapshot("protections-explain", output.split("\n\n").nth(2).unwrap());
 }
 
 #[test]
@@ -60,6 +60,11 @@ fn other_outputs() {
     }
     snapshot("counter-chc", &stdout(&["chc", counter, "--width", "1"]));
     snapshot("counter-diff", &stdout(&[counter, "--diff"]));
-    snapshot("work-queue-explain", &stdout(&["explain", queue]));
+    let (summary, pairs) = (stdout(&["explain", queue]), stdout(&["explain", queue, "--pairs"]));
+    assert!(
+        summary.lines().all(|line| pairs.contains(line) != line.contains("--pairs"))
+            && !summary.contains(" j: ")
+    );
+    snapshot("work-queue-explain", &pairs);
     snapshot("all-syntax-fmt", &stdout(&["fmt", "fixtures/all-syntax.bpl"]));
 }
