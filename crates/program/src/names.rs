@@ -13,6 +13,8 @@ pub struct Names {
     also_types: BTreeSet<String>,
     /// The names of the file's globals and constants, used or not.
     globals: BTreeSet<String>,
+    /// The names of its functions, used or not.
+    functions: BTreeSet<String>,
 }
 
 /// A leading backslash would not be part of a new name once that is read back.
@@ -32,6 +34,15 @@ impl Names {
 
     pub(crate) fn globals(&self) -> impl Iterator<Item = &str> {
         self.globals.iter().map(String::as_str)
+    }
+
+    pub(crate) fn note_function(&mut self, name: &str) {
+        self.reserve(name);
+        self.functions.insert(name.to_owned());
+    }
+
+    pub(crate) fn is_a_function(&self, name: &str) -> bool {
+        self.functions.contains(name)
     }
 
     pub(crate) fn note_also_a_type(&mut self, thread: &str) {

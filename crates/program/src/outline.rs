@@ -44,6 +44,12 @@ pub struct Outline {
 }
 
 impl Outline {
+    /// What the file and its invariants call `var`. The lowering numbers the locals of a procedure that several threads call.
+    pub fn source_name(&self, var: Var) -> &str {
+        let thread = ThreadId::owning(var).and_then(|id| self.threads.get(id.0));
+        thread.and_then(|thread| thread.source_names.get(&var.own())).map_or(var.name(), String::as_str)
+    }
+
     /// What to tell the user about a [`Self::saved_proof`].
     pub fn saved_proof_warning(proof: Span) -> Diagnostic {
         Diagnostic::at(proof, "these invariants fit only as a proof that release 0.2 saved, so they name places and threads as it did")
@@ -89,12 +95,24 @@ pub struct ThreadOutline {
     pub thread_locals: Vec<Var>,
     /// The locals whose names stand for others, or for several, in an invariant without `{:lowered}`.
     pub(crate) misnamed: Vec<Var>,
+    /// The name that the source has for a local, where the lowering has given it another.
+    pub(crate) source_names: BTreeMap<Var, String>,
+    /// If the thread serves a queue of forks, the globals that count them.
+    pub(crate) queue: Option<Queue>,
     /// Where its labels and calls are.
     pub places: Places,
     /// For each step, its accesses. There are none unless the file is lowered for races.
     pub accesses: Vec<Vec<SharedAccess>>,
     /// For each step, its wait. There are none unless the file is lowered for deadlocks.
     pub waits: Vec<Option<Wait>>,
+}
+
+/// The globals by which `forked(P)` and `joined(P)` are known of a queue.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Queue {
+    pub(crate) forked: Var,
+    /// Whether a thread has offered itself and has not been joined, if any can be.
+    pub(crate) has_offer: Option<Var>,
 }
 
 /// A step as written, before it is known whether it can run.

@@ -9,7 +9,8 @@
 //! is a function of the thread's last arrival, and exactly the one that the assertion would give. A location
 //! stands for arrivals that can do the same next, which may differ in their spots. [`Places::tell_apart`]
 //! splits such a location into two with the same steps and assertions, which changes no run. Then `at` is
-//! a set of locations.
+//! a set of locations. The head of a loop is where its invariants hold: a thread gets there from the spot before the
+//! `while` and from the one at the end of its body, and from no other.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -18,6 +19,11 @@ use sleepify_logic::Var;
 use sleepify_parser::Span;
 
 use crate::{LocationId, StepId, Thread};
+
+/// The stage of a thread that no fork has started yet.
+pub(crate) const UNSTARTED: &str = "unstarted";
+/// The stage of a thread that has ended and has offered itself for a join, which may have happened.
+pub(crate) const OFFERED: &str = "offered";
 
 /// A spot, by its number in one thread procedure.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -65,6 +71,8 @@ struct Call {
 pub(crate) struct Anchor {
     pub(crate) offset: usize,
     pub(crate) body: Span,
+    /// If it is the head of a loop, the offset of the end of that loop's body.
+    loop_end: Option<usize>,
 }
 
 /// A set of arrivals of one thread procedure.
@@ -79,6 +87,11 @@ impl Arrivals {
     pub(crate) fn at(thread: &Thread, locations: &[LocationId]) -> Self {
         let by_step = thread.steps.iter().map(|step| locations.contains(&step.to)).collect();
         Self { at_entry: locations.contains(&LocationId::ENTRY), by_step }
+    }
+
+    /// The start, or the arrival by one step.
+    pub(crate) fn only(thread: &Thread, step: Option<StepId>) -> Self {
+        Self { at_entry: step.is_none(), by_step: thread.step_ids().map(|own| Some(own) == step).collect() }
     }
 
     pub(crate) fn has(&self, step: StepId) -> bool {
@@ -116,6 +129,10 @@ pub struct Places {
     at_entry: Vec<SpotId>,
     /// For each step, those that it is at afterwards.
     after_step: Vec<Vec<SpotId>>,
+    /// For the offset of each `while`, that of the end of its body.
+    loops: BTreeMap<usize, usize>,
+    /// What only the lowering of a fork has, with the name by which an `at` asks for it.
+    stages: Vec<(&'static str, Arrivals)>,
     offshoots: Vec<Offshoot>,
     /// What has split locations: the text after the thread in an `at`, and its arrivals.
     distinctions: Vec<(String, Arrivals)>,
@@ -123,7 +140,7 @@ pub struct Places {
 
 impl Spot {
     fn anchor(&self) -> Anchor {
-        Anchor { offset: self.offset, body: self.body }
+        Anchor { offset: self.offset, body: self.body, loop_end: None }
     }
 }
 
@@ -136,6 +153,22 @@ impl Places {
     pub(crate) fn add_call(&mut self, offset: usize, outer: Option<CallId>) -> CallId {
         self.calls.push(Call { offset, outer });
         CallId(self.calls.len() - 1)
+    }
+
+    pub(crate) fn add_loop(&mut self, start: usize, end_of_body: usize) {
+        self.loops.insert(start, end_of_body);
+    }
+
+    pub(crate) fn add_stage(&mut self, name: &'static str, arrivals: Arrivals) {
+        self.stages.push((name, arrivals));
+    }
+
+    pub(crate) fn stages(&self) -> &[(&'static str, Arrivals)] {
+        &self.stages
+    }
+
+    pub(crate) fn stage(&self, name: &str) -> Option<&Arrivals> {
+        self.stages.iter().find(|(known, _)| *known == name).map(|(_, arrivals)| arrivals)
     }
 
     pub(crate) fn mark_atomic(&mut self, spot: SpotId) {
@@ -172,11 +205,9 @@ impl Places {
         })
     }
 
-    /// Where the statements start that a thread can be at, and where its own body ends.
+    /// Where the statements start that a thread can be at, and where the bodies end.
     pub(crate) fn statements(&self) -> impl Iterator<Item = Anchor> {
-        let is_named = |spot: &&Spot| {
-            spot.kind == SpotKind::Statement || spot.kind == SpotKind::EndOfBody && spot.call.is_none()
-        };
+        let is_named = |spot: &&Spot| matches!(spot.kind, SpotKind::Statement | SpotKind::EndOfBody);
         self.spots.iter().filter(is_named).filter(|spot| !spot.is_atomic).map(Spot::anchor)
     }
 
@@ -199,6 +230,19 @@ impl Places {
             })
     }
 
+    /// The statements that start on the line with these offsets, in order.
+    pub(crate) fn statements_on(&self, line: Range<usize>) -> Vec<Anchor> {
+        let is_there = |spot: &&Spot| spot.kind == SpotKind::Statement && line.contains(&spot.offset);
+        let by_offset: BTreeMap<usize, Anchor> =
+            self.spots.iter().filter(is_there).map(|spot| (spot.offset, spot.anchor())).collect();
+        by_offset.into_values().collect()
+    }
+
+    /// The head of the loop at `statement`, if that is a `while`.
+    pub(crate) fn head(&self, statement: Anchor) -> Option<Anchor> {
+        Some(Anchor { loop_end: Some(*self.loops.get(&statement.offset)?), ..statement })
+    }
+
     /// Whether `anchor` only occurs inside a step, where no thread ever is.
     pub(crate) fn is_atomic(&self, anchor: Anchor) -> bool {
         self.spots.iter().filter(|spot| spot.offset == anchor.offset).all(|spot| spot.is_atomic)
@@ -215,6 +259,8 @@ impl Places {
         let is_inside = |spot: &SpotId| {
             let spot = &self.spots[spot.0];
             (first.offset..=last.offset).contains(&spot.offset)
+                || spot.kind == SpotKind::EndOfBlock
+                    && [first.loop_end, last.loop_end].contains(&Some(spot.offset))
                 || spot.call.is_some_and(|call| is_call_inside[call.0])
         };
         Arrivals {

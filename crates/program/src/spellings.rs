@@ -1,11 +1,11 @@
-//! Sets of locations as an invariant names them: by labels and lines where it can, and else by number.
+//! Sets of locations as an invariant names them: by labels and lines, and by number only where the text has no name.
 
 use std::collections::BTreeSet;
 
 use sleepify_parser::{Source, Span};
 
-use crate::places::Anchor;
-use crate::{LocationId, Places, Program, ThreadId};
+use crate::places::{Anchor, Arrivals};
+use crate::{LocationId, Places, Program, StepId, ThreadId};
 
 /// Ranges are looked for among this many labels and lines at most.
 const MAX_ANCHORS: usize = 150;
@@ -17,19 +17,30 @@ struct Range {
     locations: Vec<LocationId>,
 }
 
+/// How a thread has come to a location: by starting, or by this step.
+type Arrival = Option<StepId>;
+
 /// The ways to name the locations of one thread procedure.
 pub(crate) struct Spellings {
     /// The name of a thread's location number.
     pub(crate) number: String,
     /// With labels and single places first.
     ranges: Vec<Range>,
+    /// Every range, also those that have only a part of a location.
+    pieces: Vec<(String, Arrivals)>,
+    /// Each arrival, and where it leads.
+    arrivals: Vec<(Arrival, LocationId)>,
     /// The ranges that tell apart locations with the same number.
     distinctions: Vec<Range>,
     /// Each location that shares its number with another, and that number.
     ambiguous: Vec<(LocationId, LocationId)>,
 }
 
-/// The labels of `places`, then the lines that have a statement.
+fn has(arrivals: &Arrivals, arrival: Arrival) -> bool {
+    arrival.map_or(arrivals.at_entry, |step| arrivals.has(step))
+}
+
+/// The labels of `places`, then its statements and the heads of its loops.
 fn anchors(places: &Places, source: &Source) -> Vec<(String, Anchor)> {
     let text = source.text();
     let mut anchors: Vec<_> = places.labels().map(|(name, anchor)| (name.to_owned(), anchor)).collect();
@@ -37,7 +48,14 @@ fn anchors(places: &Places, source: &Source) -> Vec<(String, Anchor)> {
     for start in places.statements().filter_map(line_start).collect::<BTreeSet<usize>>() {
         let end = text[start..].find('\n').map_or(text.len(), |length| start + length + 1);
         let number = source.line(Span::new(start, start)).to_string();
-        anchors.extend(places.line(start..end).map(|anchor| (number, anchor)));
+        let later = places.statements_on(start..end).into_iter().enumerate().skip(1);
+        let later = later.map(|(position, anchor)| (format!("{number}.{}", position + 1), anchor));
+        for (name, anchor) in
+            places.line(start..end).map(|anchor| (number.clone(), anchor)).into_iter().chain(later)
+        {
+            let head = places.head(anchor).map(|head| (format!("head({name})"), head));
+            anchors.extend([(name, anchor)].into_iter().chain(head));
+        }
     }
     anchors.retain(|(_, anchor)| !places.is_atomic(*anchor));
     anchors
@@ -55,27 +73,43 @@ fn number_name(program: &Program, id: ThreadId) -> String {
 
 impl Spellings {
     pub(crate) fn by_number(number: String) -> Self {
-        Self { number, ranges: Vec::new(), distinctions: Vec::new(), ambiguous: Vec::new() }
+        Self {
+            number,
+            ranges: Vec::new(),
+            pieces: Vec::new(),
+            arrivals: Vec::new(),
+            distinctions: Vec::new(),
+            ambiguous: Vec::new(),
+        }
     }
 
-    /// Only ranges that are whole locations are used, so that naming them splits none.
     pub(crate) fn new(program: &Program, id: ThreadId, places: &Places, source: &Source) -> Self {
         let thread = &program[id];
-        let range = |text: String, first: Anchor, last: Anchor| {
-            Some(Range { text, locations: places.between(first, last).locations(thread)? })
-        };
         let mut anchors = anchors(places, source);
-        let mut ranges: Vec<Range> =
-            anchors.iter().filter_map(|(name, anchor)| range(name.clone(), *anchor, *anchor)).collect();
+        let mut pieces: Vec<(String, Arrivals)> =
+            anchors.iter().map(|(name, anchor)| (name.clone(), places.between(*anchor, *anchor))).collect();
+        let stages =
+            places.stages().iter().filter(|(stage, _)| places.labels().all(|(label, _)| label != *stage));
+        pieces.extend(stages.map(|(name, arrivals)| ((*name).to_owned(), arrivals.clone())));
         anchors.truncate(MAX_ANCHORS);
         for (first_name, first) in &anchors {
             let later =
                 anchors.iter().filter(|(_, last)| first.body == last.body && first.offset < last.offset);
-            ranges.extend(
-                later.filter_map(|(name, last)| range(format!("{first_name}, {name}"), *first, *last)),
+            pieces.extend(
+                later.map(|(name, last)| (format!("{first_name}, {name}"), places.between(*first, *last))),
             );
         }
-        let mut spellings = Self { ranges, ..Self::by_number(number_name(program, id)) };
+        let whole = |(text, arrivals): &(String, Arrivals)| {
+            Some(Range { text: text.clone(), locations: arrivals.locations(thread)? })
+        };
+        let ranges = pieces.iter().filter_map(whole).collect();
+        // Naming a part of a location splits it, and a local that counts the locations would no longer do so.
+        if program.location_variable(id).is_some() {
+            pieces.retain(|piece| whole(piece).is_some());
+        }
+        let by_step = thread.step_ids().map(|step| (Some(step), thread[step].to));
+        let arrivals = [(None, LocationId::ENTRY)].into_iter().chain(by_step).collect();
+        let mut spellings = Self { ranges, pieces, arrivals, ..Self::by_number(number_name(program, id)) };
         // A local that counts the locations tells them all apart.
         if program.location_variable(id).is_none_or(|local| local.name() != spellings.number) {
             for (text, arrivals) in places.distinctions() {
@@ -96,7 +130,7 @@ impl Spellings {
     /// Alternatives that together say that `thread` is at one of `wanted`, and at none of `unwanted`.
     pub(crate) fn cover(&self, thread: &str, wanted: &[LocationId], unwanted: &[LocationId]) -> Vec<String> {
         let mut open = wanted.to_vec();
-        let mut parts = Vec::new();
+        let mut chosen = Vec::new();
         let fits = |range: &&Range| !range.locations.iter().any(|at| unwanted.contains(at));
         let fitting: Vec<&Range> = self.ranges.iter().filter(fits).collect();
         loop {
@@ -105,8 +139,18 @@ impl Spellings {
                 break;
             };
             open.retain(|at| !best.locations.contains(at));
-            parts.push(format!("at({thread}, {})", best.text));
+            chosen.push(*best);
         }
+        chosen.sort_by_key(|range| range.locations.first().copied());
+        let mut parts = Vec::from_iter(chosen.iter().map(|range| format!("at({thread}, {})", range.text)));
+        open.retain(|&at| match self.piece_by_piece(thread, at, unwanted) {
+            Some(alternatives) => {
+                let new = Vec::from_iter(alternatives.into_iter().filter(|part| !parts.contains(part)));
+                parts.extend(new);
+                false
+            }
+            None => true,
+        });
         let number = format!("{}@{thread}", self.number);
         let mut numbers = BTreeSet::new();
         for at in open {
@@ -124,6 +168,41 @@ impl Spellings {
             });
         }
         parts
+    }
+
+    fn arrivals_at(&self, locations: &[LocationId]) -> Vec<Arrival> {
+        self.arrivals.iter().filter(|(_, at)| locations.contains(at)).map(|&(arrival, _)| arrival).collect()
+    }
+
+    /// Alternatives for a location that no range has without one of `unwanted`: for each arrival there, some ranges that
+    /// it is in and some that it is not in.
+    fn piece_by_piece(&self, thread: &str, at: LocationId, unwanted: &[LocationId]) -> Option<Vec<String>> {
+        let mut open = self.arrivals_at(&[at]);
+        let mut alternatives = Vec::new();
+        while let Some(&arrival) = open.first() {
+            let mut others = self.arrivals_at(unwanted);
+            let mut covered = open.clone();
+            let mut conjuncts = Vec::new();
+            while !others.is_empty() {
+                let worth = |(_, piece): &&(String, Arrivals)| {
+                    let differs = |other: &&Arrival| has(piece, **other) != has(piece, arrival);
+                    (others.iter().filter(differs).count(), has(piece, arrival))
+                };
+                let (text, piece) =
+                    self.pieces.iter().rev().max_by_key(worth).filter(|best| worth(best).0 > 0)?;
+                let is_inside = has(piece, arrival);
+                others.retain(|&other| has(piece, other) == is_inside);
+                covered.retain(|&other| has(piece, other) == is_inside);
+                conjuncts.push(format!("{}at({thread}, {text})", if is_inside { "" } else { "!" }));
+            }
+            open.retain(|arrival| !covered.contains(arrival));
+            alternatives.push(match &conjuncts[..] {
+                [] => return None,
+                [only] if !only.starts_with('!') => only.clone(),
+                _ => format!("({})", conjuncts.join(" && ")),
+            });
+        }
+        Some(alternatives).filter(|alternatives| !alternatives.is_empty())
     }
 
     fn origin(&self, at: LocationId) -> LocationId {

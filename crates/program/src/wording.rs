@@ -3,12 +3,15 @@
 use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet};
 
-use sleepify_logic::{Op, Scope, Sort, Term, Var};
+use sleepify_logic::{Integer, Linear, Op, Scope, Sort, Term, Var};
 use sleepify_parser::Source;
 
-use crate::outline::Outline;
+use crate::outline::{Outline, Queue};
+use crate::places::OFFERED;
 use crate::spellings::Spellings;
-use crate::{Lemma, Names, Program, ThreadId, ThreadKind, Vocabulary, slot_of, sort_text, term_text};
+use crate::{
+    Lemma, LocationId, Names, Program, ThreadId, ThreadKind, Vocabulary, slot_of, sort_text, term_text,
+};
 
 /// Spells the lemmas of one program.
 pub struct Wording<'a> {
@@ -20,6 +23,30 @@ pub struct Wording<'a> {
     has_forks: bool,
     /// The locals whose names need it.
     misnamed: BTreeSet<Var>,
+    /// The locals that the source has another name for.
+    source_names: BTreeMap<Var, String>,
+    tallies: Vec<Tally>,
+}
+
+/// A template that has all the forks of its procedure, so that `forked` and `joined` speak of it alone.
+struct Tally {
+    thread: ThreadId,
+    queue: Queue,
+    /// Where the threads are that have offered themselves for a join.
+    offered: Option<Vec<LocationId>>,
+}
+
+fn tallies(program: &Program, outline: &Outline) -> Vec<Tally> {
+    let tally = |thread: ThreadId| {
+        let own = &outline.threads[thread.0];
+        let namesakes = outline.threads.iter().filter(|other| other.procedure == own.procedure);
+        let is_alone = namesakes.count() == 1 && program[thread].name == own.procedure;
+        let offered = own.places.stage(OFFERED).and_then(|offers| offers.locations(&program[thread]));
+        Some(Tally { thread, queue: own.queue.filter(|_| is_alone)?, offered })
+    };
+    // A function of the file would take the place of the word.
+    let are_free = ["forked", "joined"].into_iter().all(|word| !program.names.is_a_function(word));
+    program.thread_ids().filter(|_| are_free).filter_map(tally).collect()
 }
 
 /// The names in one lemma.
@@ -39,7 +66,15 @@ impl<'a> Wording<'a> {
         let of_thread = |id: ThreadId| Spellings::new(program, id, &outline.threads[id.0].places, source);
         let has_forks = outline.threads.iter().any(|thread| thread.forked);
         let misnamed = outline.threads.iter().flat_map(|thread| &thread.misnamed).copied().collect();
-        Self { program, names, spellings: program.thread_ids().map(of_thread).collect(), has_forks, misnamed }
+        Self {
+            program,
+            names,
+            spellings: program.thread_ids().map(of_thread).collect(),
+            has_forks,
+            misnamed,
+            source_names: outline.threads.iter().flat_map(|thread| thread.source_names.clone()).collect(),
+            tallies: tallies(program, outline),
+        }
     }
 
     /// Names locations by number only, with the local `numbers[n]` of procedure `n`.
@@ -50,30 +85,51 @@ impl<'a> Wording<'a> {
             spellings: numbers.into_iter().map(Spellings::by_number).collect(),
             has_forks: false,
             misnamed: BTreeSet::new(),
+            source_names: BTreeMap::new(),
+            tallies: Vec::new(),
         }
     }
 
     /// The declaration that states `lemma`, on one line.
     pub fn declaration(&self, lemma: &Lemma) -> String {
-        let is_about_threads = !lemma.threads.is_empty() || !lemma.formula.totals().is_empty();
+        let is_about_threads =
+            !lemma.threads.is_empty() || !self.with_joins(lemma.formula).totals().is_empty();
         let is_lowered = self.has_forks && is_about_threads || !self.misnamed.is_disjoint(&lemma.reads());
         let attribute = if is_lowered { "{:lowered} " } else { "" };
         format!("invariant {attribute}{};", self.lemma(lemma))
     }
 
-    /// `formula`, which is about the location `var` alone, as a name, and whether that is to be negated.
-    /// There is none if its value at some location takes a solver, as that of a division by zero does.
-    fn location_text(&self, var: Var, thread: &str, formula: Term) -> Option<(String, bool)> {
-        let id = ThreadId::owning(var)?;
+    /// The reachable locations at which `formula`, which is about the location `var` alone, holds, and those where it does not.
+    /// There are none if its value at some location takes a solver, as that of a division by zero does.
+    fn partition(&self, var: Var, formula: Term) -> Option<[Vec<LocationId>; 2]> {
         let mut inside = Vec::new();
         let mut outside = Vec::new();
-        for at in self.program[id].reachable() {
-            match formula.replace(var.term(), at.term()).op() {
-                Op::Bool(true) => inside.push(at),
-                Op::Bool(false) => outside.push(at),
-                _ => return None,
-            }
+        for at in self.program[ThreadId::owning(var)?].reachable() {
+            if formula.replace(var.term(), at.term()).as_bool()? { &mut inside } else { &mut outside }
+                .push(at);
         }
+        Some([inside, outside])
+    }
+
+    /// `formula` with `joined(P)` for the threads that have offered themselves for a join, but for the one that still waits.
+    fn with_joins(&self, formula: Term) -> Term {
+        let joined = |total: Term| {
+            let (id, summand) = ThreadId::of_total(total)?;
+            let tally = self.tallies.iter().find(|tally| tally.thread == id)?;
+            let counts = summand.args().first().copied().filter(|test| summand == test.indicator())?;
+            let [mut inside, _] = self.partition(only_location(counts)?, counts)?;
+            inside.sort_unstable();
+            let has_offer = tally.queue.has_offer.filter(|_| tally.offered == Some(inside))?;
+            let name = format!("joined({})", self.program[id].name);
+            Some(Var::new(&name, Sort::Int, SPELLED).term() + has_offer.term().indicator())
+        };
+        formula.rewrite(&mut |part| joined(part))
+    }
+
+    /// `formula`, which is about the location `var` alone, as a name, and whether that is to be negated.
+    fn location_text(&self, var: Var, thread: &str, formula: Term) -> Option<(String, bool)> {
+        let id = ThreadId::owning(var)?;
+        let [inside, outside] = self.partition(var, formula)?;
         let [plain, negated] = [(&inside, &outside), (&outside, &inside)].map(|(wanted, unwanted)| {
             let parts = self.spellings[id.0].cover(thread, wanted, unwanted);
             match &parts[..] {
@@ -83,7 +139,8 @@ impl<'a> Wording<'a> {
             }
         });
         let weight = |text: &str| {
-            text.matches("||").count() + text.matches('@').count() + usize::from(text != "false")
+            let operators = text.matches("||").count() + text.matches("&&").count();
+            (text.contains('@'), operators + text.matches('@').count() + usize::from(text != "false"))
         };
         Some(if weight(&negated) < weight(&plain) { (negated, true) } else { (plain, false) })
     }
@@ -151,20 +208,15 @@ impl<'a> Wording<'a> {
         }
         // A lemma forbids a conjunction. Its last literal, negated, makes the conclusion.
         let mut forbidden = Vec::new();
-        conjuncts(!lemma.formula, &mut forbidden);
+        conjuncts(!self.with_joins(lemma.formula), &mut forbidden);
         let mut parts = Vec::new();
         conjuncts(speller.with_places(Term::all(forbidden)), &mut parts);
-        let is_place = |part: &Term| part.polarity().0.as_var().is_some_and(|var| var.scope() == PLACE);
-        let is_range = |part: &Term| {
-            !part.mentions(|var| var.is_local())
-                && part.mentions(Var::is_choice)
-                && *part.polarity().0.op() == Op::Le
-        };
-        parts.sort_by_key(|part| {
-            (!is_place(part), !is_range(part), *part.polarity().0.op() == Op::Eq && !part.polarity().1)
-        });
+        parts.sort_by_key(|&part| Part::of(part));
         let conclusion = term_text(parts.pop().map_or(Term::bool(false), |last| !last), &speller);
         let enclosed = |part: Term| {
+            if let Some(bound) = speller.index_bound(part) {
+                return bound;
+            }
             let is_loose = matches!(part.polarity().0.op(), Op::And | Op::Or | Op::Ite);
             if is_loose { format!("({})", term_text(part, &speller)) } else { term_text(part, &speller) }
         };
@@ -178,8 +230,40 @@ impl<'a> Wording<'a> {
     }
 }
 
-/// The scope of a variable that stands for a set of locations.
-const PLACE: Scope = Scope::Choice(u32::MAX - 1);
+/// The scope of a variable whose name is its text: a set of locations, or a number of joins.
+const SPELLED: Scope = Scope::Choice(u32::MAX - 1);
+
+/// The parts of what a lemma forbids, in the order of writing them.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+enum Part {
+    Place,
+    /// A bound on an index.
+    Range,
+    Other,
+    /// Its negation is an equation.
+    Difference,
+    /// Its negation is a conjunction.
+    Alternatives,
+}
+
+fn is_index(var: Var) -> bool {
+    var.is_choice() && var.scope() != SPELLED
+}
+
+impl Part {
+    fn of(part: Term) -> Self {
+        let (atom, is_positive) = part.polarity();
+        let reads_data =
+            || atom.contains(|inner| matches!(inner.op(), Op::Select | Op::Apply(_) | Op::Total(_)));
+        match atom.op() {
+            Op::Var(var) if var.scope() == SPELLED => Self::Place,
+            Op::Le if atom.mentions(is_index) && !reads_data() => Self::Range,
+            Op::Eq if !is_positive => Self::Difference,
+            Op::And | Op::Or => Self::Alternatives,
+            _ => Self::Other,
+        }
+    }
+}
 
 /// The conjuncts of `formula`, looking through negations.
 fn conjuncts(formula: Term, parts: &mut Vec<Term>) {
@@ -211,12 +295,41 @@ impl Speller<'_> {
         slot_of(var).and_then(|slot| self.threads.get(slot)).unwrap_or(&self.summed)
     }
 
+    /// If `literal` bounds one index, that as `e <= k`, `k < e` or the like.
+    fn index_bound(&self, literal: Term) -> Option<String> {
+        let (atom, is_positive) = literal.polarity();
+        let (Part::Range, &[left, right]) = (Part::of(literal), atom.args()) else { return None };
+        let linear = Linear::of(right.as_int().map(|_| left)?);
+        let has_index = |(part, _): &&(Term, Integer)| part.mentions(is_index);
+        let [(index, factor)] = Vec::from_iter(linear.parts().iter().filter(has_index))[..] else {
+            return None;
+        };
+        index.as_var()?;
+        // The atom is `index <= limit` or `limit <= index`.
+        let (limit, is_upper) = match factor {
+            _ if factor.is_one() => (right - left + *index, true),
+            _ if *factor == Integer::NEG_ONE => (left + *index - right, false),
+            _ => return None,
+        };
+        let beyond = limit + Term::int(if is_upper { 1 } else { -1 });
+        let offset = |term: Term| Linear::of(term).constant().pow(2);
+        let is_beyond = offset(beyond) < offset(limit);
+        let relation = if is_beyond == is_positive { "<" } else { "<=" };
+        let [index, limit] =
+            [*index, if is_beyond { beyond } else { limit }].map(|term| term_text(term, self));
+        Some(if is_upper == is_positive {
+            format!("{index} {relation} {limit}")
+        } else {
+            format!("{limit} {relation} {index}")
+        })
+    }
+
     /// `term` with a variable for each set of locations, which is spelled as that set.
     fn with_places(&self, term: Term) -> Term {
         term.rewrite(&mut |part| {
             if let Some(var) = only_location(part) {
                 let (text, is_negated) = self.wording.location_text(var, self.thread(var), part)?;
-                let place = Var::new(&text, Sort::Bool, PLACE);
+                let place = Var::new(&text, Sort::Bool, SPELLED);
                 return Some(
                     if text == "false" { Term::bool(false) } else { place.term() }.has_value(!is_negated),
                 );
@@ -245,13 +358,17 @@ impl Vocabulary for Speller<'_> {
                 format!("{}@{}", self.wording.spellings[id.0].number, self.thread(var))
             }
             Some(_) => {
-                let name = self.wording.names.var(var.own());
+                let in_source = self.wording.source_names.get(&var.own()).cloned();
+                let name = in_source.unwrap_or_else(|| self.wording.names.var(var.own()));
                 match name.strip_prefix("old(").and_then(|rest| rest.strip_suffix(')')) {
                     Some(thread_local) => format!("old({thread_local}@{})", self.thread(var)),
                     None => format!("{name}@{}", self.thread(var)),
                 }
             }
-            None if var.scope() == PLACE => var.name().to_owned(),
+            None if var.scope() == SPELLED => var.name().to_owned(),
+            None if let Some(tally) = self.wording.tallies.iter().find(|tally| tally.queue.forked == var) => {
+                format!("forked({})", self.wording.program[tally.thread].name)
+            }
             None if var.is_global() => self.wording.names.var(var),
             None => {
                 let mut spelled = self.spelled.borrow_mut();

@@ -234,6 +234,7 @@ impl<'a> Body<'a> {
         }
         let (condition, accesses) = self.guard(frame, guard)?;
         let end = self.fresh_label("done");
+        self.places.add_loop(span.start, body.span.end - 1);
         let mut checked = Vec::new();
         let mut assumed = Vec::new();
         for invariant in invariants {

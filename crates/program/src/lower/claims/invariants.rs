@@ -13,7 +13,7 @@ use crate::lower::errors::Result;
 use crate::lower::file::has;
 use crate::lower::threads::{LoweredThread, Threads};
 use crate::outline::InvariantOutline;
-use crate::places::Arrivals;
+use crate::places::{Arrivals, OFFERED};
 use crate::{Invariant, LocationId, ThreadId};
 
 pub(crate) enum Claims {
@@ -52,7 +52,11 @@ pub(crate) fn lower_invariants(
         }
     }
     for symbol in symbols() {
-        let Symbol::At(text, by_thread) = symbol else { continue };
+        let (text, by_thread) = match symbol {
+            Symbol::At(text, by_thread) => (text.as_str(), by_thread),
+            Symbol::Joined(by_thread) => (OFFERED, by_thread),
+            _ => continue,
+        };
         for (id, arrivals) in by_thread {
             let LoweredThread { thread, outline, .. } = &mut threads.all[id.0];
             outline.places.tell_apart(thread, arrivals, text);
@@ -60,8 +64,11 @@ pub(crate) fn lower_invariants(
     }
     let mut needs_queue = BTreeSet::new();
     let mut invariants = Vec::new();
+    let mut numbers = BTreeSet::new();
     for statement in statements {
-        invariants.push(statement.and_then(|statement| {
+        invariants.push(statement.and_then(|mut statement| {
+            // A line number in a function comes up at each use.
+            statement.notes.lines.retain(|&(number, _)| numbers.insert(number));
             let lemmas = lemmas_of(&statement, declarations, threads, &mut needs_queue)?;
             Ok((Invariant::new(lemmas, statement.span, None), outline_of(statement.notes, threads)))
         }));

@@ -14,6 +14,9 @@
 //! - An offer moves a thread away from all spots but its end. That says less if `at` is only a premise, and
 //!   otherwise the lemma is claimed only while no offer stands.
 //!
+//! `forked(P)` and `joined(P)` are exact in every state. A fork changes its flag or counter in its own step. An offer adds
+//! one to the threads that have made one and raises a flag, which only the join lowers, so their difference counts joins.
+//!
 //! A thread of a template that has not started has the `pc` that starting will give it, so a total sees the same
 //! numbers as an outer `forall`. Any other `pc`, and the variables of the lowering, are read as they are.
 
@@ -144,6 +147,11 @@ impl<'m> Meaning<'m> {
                     parts_of_sum(part).ok_or_else(|| self.missing("a sum has no summand"))?;
                 self.sum(thread, summand, cast)?
             }
+            (Some(Symbol::Forked(members)), ..) => Term::sum(members.iter().map(|&id| self.forks(id))),
+            (Some(Symbol::Joined(offers)), ..) => {
+                let joins = offers.iter().map(|(&id, arrivals)| self.joins(id, arrivals, cast));
+                Term::sum(joins.collect::<Result<Vec<_>>>()?)
+            }
             (Some(symbol), op, &[thread]) => {
                 let actor = self.actor(thread, cast)?;
                 self.symbol(symbol, op, actor)?
@@ -187,8 +195,51 @@ impl<'m> Meaning<'m> {
                 let arrivals = arrivals.get(&actor.thread).ok_or_else(stranger)?;
                 self.at(actor, arrivals, op)
             }
-            Symbol::Single(_) | Symbol::Sum | Symbol::Summand => Err(stranger()),
+            Symbol::Single(_) | Symbol::Forked(_) | Symbol::Joined(_) | Symbol::Sum | Symbol::Summand => {
+                Err(stranger())
+            }
         }
+    }
+
+    /// How many threads of `id` have been forked.
+    fn forks(&mut self, id: ThreadId) -> Term {
+        let lowered = &self.threads.all[id.0];
+        match lowered.birth.as_ref().map(|birth| birth.origin) {
+            None => Term::int(0),
+            Some(Origin::Once { forked }) => forked.term().indicator(),
+            Some(Origin::Queue { forked, .. }) => forked.term(),
+            Some(Origin::Gate { .. }) => {
+                self.needs_queue.insert(lowered.outline.procedure.clone());
+                Term::int(0)
+            }
+        }
+    }
+
+    /// How many threads of `id` have been joined, if they offer themselves for that by `offers`.
+    fn joins(&mut self, id: ThreadId, offers: &Arrivals, cast: &Cast) -> Result<Term> {
+        let LoweredThread { thread, birth, .. } = &self.threads.all[id.0];
+        let finish = birth.as_ref().and_then(|birth| birth.finish.as_ref());
+        let finish = finish.ok_or_else(|| self.missing("a thread that is joined makes no offer"))?;
+        let locations =
+            offers.locations(thread).ok_or_else(|| self.missing("a location has not been split"))?;
+        let offered = match thread.kind {
+            ThreadKind::Single => self.single(id).is_at(&locations).indicator(),
+            ThreadKind::Template => {
+                self.refuse_nesting(cast)?;
+                id.total(id.is_at(&locations).indicator())
+            }
+        };
+        Ok(offered - finish.is_waiting.term().indicator())
+    }
+
+    /// Fails inside a total.
+    fn refuse_nesting(&self, cast: &Cast) -> Result<()> {
+        if cast.values().all(|actor| matches!(actor.part, Casting::Slot(_))) {
+            return Ok(());
+        }
+        let what = "this nesting of threads in a count, a sum or an `exists`";
+        Err(Diagnostic::unsupported(self.statement.span, what)
+            .help("there, speak of the one thread and of those that an outer `forall` names"))
     }
 
     fn exists(&self, actor: Actor) -> Term {
@@ -313,13 +364,7 @@ impl<'m> Meaning<'m> {
     /// A total cannot tell which thread is in a slot. So it takes each to be another, and the shares of those in
     /// slots are put right: `count t :: t != s` is `(count t :: true) + (0 - 1)`.
     fn total(&mut self, template: ThreadId, thread: Var, summand: Term, cast: &Cast) -> Result<Term> {
-        if cast.values().any(|actor| !matches!(actor.part, Casting::Slot(_))) {
-            return Err(Diagnostic::unsupported(
-                self.statement.span,
-                "this nesting of threads in a count, a sum or an `exists`",
-            )
-            .help("there, speak of the one thread and of those that an outer `forall` names"));
-        }
+        self.refuse_nesting(cast)?;
         let actor = |part: Casting| Actor { thread: template, part };
         let mut sum = template.total(self.with(thread, actor(Casting::Summed), summand, cast)?);
         for slot in 0..self.slots.len() {

@@ -35,7 +35,14 @@ pub(crate) fn single_called(threads: &Threads, name: &str, reading: Reading) -> 
 pub(crate) fn locals_called(lowered: &LoweredThread, name: &str, reading: Reading) -> Vec<Var> {
     match lowered.source_names.get(name).filter(|_| reading == Reading::Source) {
         Some(as_in_source) => as_in_source.iter().copied().collect(),
-        None => Vec::from_iter(lowered.thread.locals.iter().copied().find(|local| local.name() == name)),
+        None => {
+            let is_meant = |local: &Var| {
+                local.name() == name
+                    || reading == Reading::Lowered
+                        && lowered.outline.source_names.get(local).is_some_and(|own| own == name)
+            };
+            Vec::from_iter(lowered.thread.locals.iter().copied().find(is_meant))
+        }
     }
 }
 

@@ -1,6 +1,9 @@
 //! Reads an invariant as a formula with [symbols](super::symbols) for what it says of threads.
+//!
+//! Soundness. A function that speaks of threads is read anew at each use, by a translator that sees only its
+//! parameters. These stand for terms, and each quantifier gets variables of its own, so nothing is captured.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::collections::BTreeSet;
 
 use sleepify_logic::{Sort, Term, Var};
@@ -13,12 +16,15 @@ use super::names::{
 use super::ranges::{End, arrivals_between, earlier_arrivals_between};
 use super::symbols::{ByThread, Reading, Symbol, Symbols};
 use crate::ThreadId;
-use crate::lower::declarations::{Declarations, declared, old_value};
-use crate::lower::errors::{Result, unknown};
+use crate::lower::declarations::{Declarations, declared, formal_name, formal_type, old_value};
+use crate::lower::errors::{Result, check_count, declared_twice, unknown};
 use crate::lower::expressions::{Extension, Reach, Translator, refuse_bound_where};
 use crate::lower::file::is_numbered;
 use crate::lower::threads::Threads;
-use crate::places::Arrivals;
+use crate::places::{Arrivals, OFFERED};
+
+/// How often one invariant may use functions that speak of threads, directly or not.
+const MAX_EXPANSIONS: usize = 10_000;
 
 /// An invariant that has been read.
 pub(crate) struct Statement {
@@ -45,6 +51,9 @@ struct Reader<'r> {
     line_starts: &'r [usize],
     reading: Reading,
     notes: RefCell<Notes>,
+    /// The functions whose bodies are being read.
+    expanding: RefCell<Vec<Span>>,
+    expansions: Cell<usize>,
 }
 
 /// A term that is a thread, and the procedures that it may belong to.
@@ -61,7 +70,14 @@ pub(crate) fn read_invariant(
     threads: &Threads,
 ) -> Result<Statement> {
     let notes = Notes { is_bound_to_the_file: reading != Reading::Source, ..Notes::default() };
-    let reader = Reader { threads, line_starts: &invariant.line_starts, reading, notes: RefCell::new(notes) };
+    let reader = Reader {
+        threads,
+        line_starts: &invariant.line_starts,
+        reading,
+        notes: RefCell::new(notes),
+        expanding: RefCell::default(),
+        expansions: Cell::new(0),
+    };
     let mut translator = Translator::new(declarations, Reach::History);
     translator.extension = Some(&reader);
     let formula = translator.formula(&invariant.condition)?;
@@ -85,8 +101,21 @@ impl Extension for Reader<'_> {
                 }
                 Some(self.local(&subject, name, span)?)
             }
+            ExprKind::Apply(name, args)
+                if self.reading != Reading::Saved
+                    && let Some(function) = translator.declarations.abbreviations.get(name.as_str()) =>
+            {
+                Some(self.expansion(translator, function, args, span)?)
+            }
             ExprKind::Apply(name, args) if name == "at" && self.is_own_at(translator, args) => {
                 Some(self.at(translator, args, span)?)
+            }
+            ExprKind::Apply(name, args)
+                if ["forked", "joined"].contains(&name.as_str())
+                    && self.reading != Reading::Saved
+                    && !translator.declarations.functions.contains_key(name.as_str()) =>
+            {
+                Some(self.tally(name, args, span)?)
             }
             ExprKind::Total(word, bindings, summand) => {
                 Some(self.total(translator, word, bindings, summand, span)?)
@@ -240,6 +269,12 @@ impl Reader<'_> {
                 arrivals.insert(id, earlier_arrivals_between(lowered, first, last)?);
                 continue;
             }
+            if let [only] = &ends[..]
+                && let Some(stage) = only.stage(lowered).filter(|_| self.reading == Reading::Lowered)
+            {
+                arrivals.insert(id, stage.clone());
+                continue;
+            }
             arrivals.insert(id, arrivals_between(lowered, first, last)?);
             for end in ends.iter().filter(|end| end.line.is_some() && arrivals.len() == 1) {
                 self.notes.borrow_mut().lines.push((end.span, end.anchor(lowered)?.offset));
@@ -247,8 +282,80 @@ impl Reader<'_> {
             }
         }
         self.notes.borrow_mut().ranges.push(arrivals.clone());
-        let text = Vec::from_iter(ends.iter().map(|end| end.text)).join(", ");
+        let text = Vec::from_iter(ends.iter().map(End::spelling)).join(", ");
         Ok(self.apply(Symbol::At(text, arrivals), vec![subject.term], Sort::Bool))
+    }
+
+    /// The value of `arg` for a parameter of type `ty`.
+    fn argument(&self, translator: &mut Translator, arg: &Expr, ty: &Type) -> Result<Term> {
+        let types = &translator.declarations.types;
+        let name = if let TypeKind::Named(name, _) = &ty.kind { name.as_str() } else { "" };
+        let wanted = threads_called(self.threads, name, self.reading);
+        if wanted.is_empty() || types.has(name) {
+            return translator.typed(arg, types.sort(ty)?);
+        }
+        let mismatch = || {
+            Diagnostic::at(arg.span, format!("type mismatch: expected a thread of `{name}`")).help(format!(
+                "pass a variable, as in `(forall t: {name} :: ...)`, or the name of a single thread"
+            ))
+        };
+        let subject = self.subject(translator, as_name(arg).ok_or_else(mismatch)?, arg.span)?;
+        if subject.members.iter().all(|id| wanted.contains(id)) { Ok(subject.term) } else { Err(mismatch()) }
+    }
+
+    /// What `function`, which speaks of threads, says of `args`.
+    fn expansion(
+        &self,
+        translator: &mut Translator,
+        function: &ast::Function,
+        args: &[Expr],
+        span: Span,
+    ) -> Result<Term> {
+        let declarations = translator.declarations;
+        check_count("arguments", function.formals.len(), args.len(), span)?;
+        let mut bindings = Vec::new();
+        for (at, arg) in args.iter().enumerate() {
+            let value = self.argument(translator, arg, formal_type(function, at))?;
+            bindings.extend(formal_name(function, at).map(|name| (name.to_owned(), value)));
+        }
+        let name = &function.name;
+        if self.expanding.borrow().contains(&name.span) {
+            let what = format!("recursion (the function `{}` uses itself)", name.text);
+            return Err(Diagnostic::unsupported(span, &what).help("write a `count` or a `sum`"));
+        }
+        if self.expansions.replace(self.expansions.get() + 1) >= MAX_EXPANSIONS {
+            return Err(Diagnostic::limit(
+                Some(span),
+                "the uses of functions in one invariant",
+                MAX_EXPANSIONS,
+            ));
+        }
+        let body = function.body.as_ref().ok_or_else(|| declared_twice(&name.text, name.span))?;
+        let result = declarations.types.sort(&function.result.ty)?;
+        let mut inside = Translator::new(declarations, Reach::History);
+        inside.extension = Some(self);
+        self.expanding.borrow_mut().push(name.span);
+        let value = inside.with_bindings(bindings, |inside| inside.typed(body, result));
+        self.expanding.borrow_mut().pop();
+        value
+    }
+
+    /// `forked(P)` or `joined(P)`, as `word` says.
+    fn tally(&self, word: &str, args: &[Expr], span: Span) -> Result<Term> {
+        let name = if let [only] = args { as_name(only) } else { None };
+        let members = name.map(|name| threads_called(self.threads, name, self.reading)).unwrap_or_default();
+        if members.iter().all(|id| self.threads.all[id.0].birth.is_none()) {
+            return Err(Diagnostic::at(span, format!("`{word}` takes a procedure that some thread forks"))
+                .help(format!("write `{word}(PROCEDURE)`")));
+        }
+        self.bind_to_the_file(true);
+        let offers =
+            |&id: &ThreadId| Some((id, self.threads.all[id.0].outline.places.stage(OFFERED)?.clone()));
+        let symbol = match word {
+            "forked" => Symbol::Forked(members),
+            _ => Symbol::Joined(members.iter().filter_map(offers).collect()),
+        };
+        Ok(self.apply(symbol, Vec::new(), Sort::Int))
     }
 
     /// The sort of the threads of the procedure that `ty` names.

@@ -35,6 +35,10 @@ pub(crate) enum Symbol {
     Number,
     /// `at`, with the text after the thread.
     At(String, ByThread<Arrivals>),
+    /// A constant: how many threads of these procedures have been forked.
+    Forked(Vec<ThreadId>),
+    /// A constant: how many have been joined. It has the arrivals of those that have offered themselves for that.
+    Joined(ByThread<Arrivals>),
     /// A sum over threads. Its argument is a quantifier, for the sake of binding the thread, around a [`Self::Summand`].
     Sum,
     Summand,

@@ -28,13 +28,8 @@ pub(crate) struct FunctionEntry<'a> {
 impl<'a> FunctionEntry<'a> {
     pub(crate) fn new(syntax: &'a ast::Function, attributes: &'a [Attribute], types: &Types) -> Result<Self> {
         refuse_polymorphism(&syntax.type_params)?;
-        let mut arguments = Vec::new();
-        for (at, formal) in syntax.formals.iter().enumerate() {
-            // In `f(a, b: int)`, which the grammar reads as a type `a` and a name `b`, both are names.
-            let next_named = syntax.formals[at..].iter().find(|later| !later.names.is_empty());
-            let typed = next_named.filter(|_| formal_name(syntax, at).is_some()).unwrap_or(formal);
-            arguments.push(types.sort(&typed.ty)?);
-        }
+        let arguments = (0..syntax.formals.len()).map(|at| types.sort(formal_type(syntax, at)));
+        let arguments = arguments.collect::<Result<Vec<_>>>()?;
         let name = &syntax.name.text;
         let result = types.sort(&syntax.result.ty)?;
         let op = built_in(attributes, &arguments, result)?.unwrap_or(Op::Apply(Name::new(name)));
@@ -71,7 +66,13 @@ fn is_built_in_type(name: &str) -> bool {
         || name.strip_prefix("bv").is_some_and(|width| width.parse::<u32>().is_ok())
 }
 
-fn formal_name(function: &ast::Function, at: usize) -> Option<&str> {
+/// In `f(a, b: int)`, which the grammar reads as a type `a` and a name `b`, both are names.
+pub(crate) fn formal_type(function: &ast::Function, at: usize) -> &ast::Type {
+    let next_named = function.formals[at..].iter().find(|later| !later.names.is_empty());
+    &next_named.filter(|_| formal_name(function, at).is_some()).unwrap_or(&function.formals[at]).ty
+}
+
+pub(crate) fn formal_name(function: &ast::Function, at: usize) -> Option<&str> {
     let formal = &function.formals[at];
     let last_is_named = function.formals.last().is_some_and(|last| !last.names.is_empty());
     match (formal.names.first(), &formal.ty.kind) {

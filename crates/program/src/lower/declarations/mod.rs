@@ -1,5 +1,6 @@
 //! The top-level names of a file, with their sorts. No expression is read yet.
 
+mod abbreviations;
 mod builtins;
 mod functions;
 mod procedures;
@@ -7,7 +8,7 @@ mod table;
 mod types;
 mod variables;
 
-pub(crate) use functions::{Definition, FunctionEntry};
+pub(crate) use functions::{Definition, FunctionEntry, formal_name, formal_type};
 pub(crate) use procedures::Procedure;
 pub(crate) use table::Declarations;
 pub(crate) use types::{bit_width, bits, refuse_polymorphism, show};

@@ -5,9 +5,10 @@ use std::collections::BTreeMap;
 
 use rustc_hash::FxHashMap;
 use sleepify_logic::{Scope, Sort, Term, Var};
-use sleepify_parser::ast::{Binding, Decl, DeclKind, File, Ident, SpecKind};
+use sleepify_parser::ast::{self, Binding, Decl, DeclKind, File, Ident, SpecKind};
 use sleepify_parser::{Diagnostic, Span};
 
+use super::abbreviations::abbreviations;
 use super::functions::FunctionEntry;
 use super::procedures::Procedure;
 use super::types::{Types, refuse_polymorphism};
@@ -37,6 +38,8 @@ pub(crate) struct Declarations<'a> {
     ghosts: Vec<Var>,
     pub(crate) properties: Properties,
     pub(crate) functions: BTreeMap<&'a str, FunctionEntry<'a>>,
+    /// The functions that speak of threads, which are not among those.
+    pub(crate) abbreviations: BTreeMap<&'a str, &'a ast::Function>,
     pub(crate) procedures: Vec<Procedure<'a>>,
     procedure_index: FxHashMap<&'a str, usize>,
     pub(crate) names: RefCell<Names>,
@@ -126,10 +129,18 @@ impl<'a> Declarations<'a> {
     }
 
     fn collect_functions(&mut self, file: &'a File) -> Result<()> {
+        let about_threads = abbreviations(file, &self.types);
         for decl in &file.decls {
             let DeclKind::Function(syntax) = &decl.kind else { continue };
-            let entry = FunctionEntry::new(syntax, &decl.attributes, &self.types)?;
             let name = &syntax.name;
+            if about_threads.contains(name.text.as_str()) {
+                refuse_polymorphism(&syntax.type_params)?;
+                if self.abbreviations.insert(&name.text, syntax).is_some() {
+                    return Err(declared_twice(&name.text, name.span));
+                }
+                continue;
+            }
+            let entry = FunctionEntry::new(syntax, &decl.attributes, &self.types)?;
             if entry.ignores_its_body() {
                 let message = format!("`{}` is built in, so its body has no effect", name.text);
                 self.warn(Diagnostic::at(name.span, message));

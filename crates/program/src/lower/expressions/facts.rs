@@ -24,7 +24,9 @@ impl Facts {
             match &decl.kind {
                 DeclKind::Function(function) => {
                     let name = &function.name;
-                    declarations.definition(&declarations.functions[name.text.as_str()], name.span)?;
+                    if let Some(entry) = declarations.functions.get(name.text.as_str()) {
+                        declarations.definition(entry, name.span)?;
+                    }
                 }
                 DeclKind::Axiom(axiom) => {
                     facts.axioms.push(Translator::new(declarations, Reach::Constants).formula(axiom)?);

@@ -267,6 +267,10 @@ impl<'t> Translator<'t> {
                 let args = self.arguments("arguments", args, &entry.signature.arguments, span)?;
                 return self.declarations.apply(entry, args, span);
             }
+            (_, None) if self.declarations.abbreviations.contains_key(name) => {
+                return Err(Diagnostic::at(span, format!("the function `{name}` speaks of threads"))
+                    .help("only a top-level `invariant` can use it"));
+            }
             (_, None) if self.declarations.find_procedure(name).is_some() => {
                 return Err(Diagnostic::at(span, format!("`{name}` is a procedure, not a function"))
                     .help(format!("write `call result := {name}(...);`")));

@@ -218,7 +218,8 @@ impl InForce {
 fn reserve_names(decl: &Decl, names: &mut Names) {
     for symbol in declares(decl) {
         match symbol {
-            Symbol::Type(name) | Symbol::Function(name) | Symbol::Procedure(name) => names.reserve(name),
+            Symbol::Type(name) | Symbol::Procedure(name) => names.reserve(name),
+            Symbol::Function(name) => names.note_function(name),
             Symbol::Value(name) => names.note_global(name),
             Symbol::Uniqueness | Symbol::DivisionByZero => {}
         }

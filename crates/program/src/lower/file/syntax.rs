@@ -36,17 +36,22 @@ pub(crate) fn walk_expr<'a>(expr: &'a Expr, visit: &mut dyn FnMut(Part<'a>)) {
     Walker(visit).expr(expr);
 }
 
-/// Whether `decl` is an invariant in which some `at` has a line number.
+/// Whether `decl` is an invariant, or a function, in which some `at` has a line number.
 pub fn names_lines(decl: &Decl) -> bool {
+    let is_line = |place: &Expr| match &place.kind {
+        ExprKind::Apply(name, _) => name == "head",
+        kind => matches!(kind, ExprKind::Number(_)),
+    };
     let mut found = false;
     let mut visit = |part: Part| {
-        if let Part::Expr(Expr { kind: ExprKind::Apply(name, arguments), .. }) = part {
-            found |=
-                name == "at" && arguments.iter().any(|argument| matches!(argument.kind, ExprKind::Number(_)));
+        if let Part::Expr(Expr { kind: ExprKind::Apply(name, arguments), .. }) = part
+            && let [Expr { kind: ExprKind::Name(_), .. }, places @ ..] = &arguments[..]
+        {
+            found |= name == "at" && places.iter().any(is_line);
         }
     };
     walk(decl, &mut visit);
-    found && matches!(decl.kind, DeclKind::Invariant(_))
+    found && matches!(decl.kind, DeclKind::Invariant(_) | DeclKind::Function(_))
 }
 
 struct Walker<'w, 'a>(&'w mut dyn FnMut(Part<'a>));

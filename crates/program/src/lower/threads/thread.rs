@@ -4,13 +4,14 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use sleepify_logic::{Term, Var};
 
-use super::birth::{Birth, Finish};
+use super::birth::{Birth, Finish, Origin};
 use super::graph::Graph;
 use super::mailbox::Connection;
 use super::places_0_2::EarlierPlaces;
 use crate::lower::bodies::{Body, Join};
 use crate::lower::errors::{Result, internal};
-use crate::outline::ThreadOutline;
+use crate::outline::{Queue, ThreadOutline};
+use crate::places::{Arrivals, OFFERED, UNSTARTED};
 use crate::{StepId, Thread};
 
 pub(crate) struct LoweredThread {
@@ -43,6 +44,7 @@ impl LoweredThread {
             source_names.get(local.name()).is_some_and(|meant| *meant != BTreeSet::from([*local]))
         };
         let misnamed = body.locals.iter().copied().filter(is_misnamed).collect();
+        let renamed = renamed(&body.locals, &source_names);
         let closing = body.closing.iter().filter_map(|draft| graph.drafts[draft.0]);
         let closing = Vec::from_iter(closing.map(|step| (step, steps_before(&graph, step))));
         let mut places = body.places;
@@ -69,6 +71,12 @@ impl LoweredThread {
             postconditions: body.postconditions,
             span: body.procedure.name.span,
         };
+        if let Some(birth) = &birth {
+            places.add_stage(UNSTARTED, Arrivals::only(&thread, None));
+            if let Some(finish) = &birth.finish {
+                places.add_stage(OFFERED, Arrivals::only(&thread, Some(finish.step)));
+            }
+        }
         let outline = ThreadOutline {
             procedure: body.procedure.name.text.clone(),
             forked: birth.is_some(),
@@ -82,6 +90,8 @@ impl LoweredThread {
             hiding: body.hiding,
             thread_locals,
             misnamed,
+            source_names: renamed,
+            queue: birth.as_ref().and_then(queue),
             places,
             accesses,
             waits,
@@ -96,6 +106,19 @@ fn source_names(body: &Body, thread_locals: &[Var]) -> BTreeMap<String, BTreeSet
     names.extend(thread_locals.iter().map(|&var| (var.name().to_owned(), BTreeSet::from([var]))));
     names.extend(body.own_names.iter().map(|(name, &var)| (name.clone(), BTreeSet::from([var]))));
     names
+}
+
+/// The locals that have a name of their own in the source, which is neither that of one of `locals` nor a location number's.
+fn renamed(locals: &[Var], source_names: &BTreeMap<String, BTreeSet<Var>>) -> BTreeMap<Var, String> {
+    let is_free =
+        |name: &str| name.trim_end_matches('_') != "pc" && locals.iter().all(|local| local.name() != name);
+    let own = source_names.iter().filter(|(name, meant)| meant.len() == 1 && is_free(name));
+    own.filter_map(|(name, meant)| Some((*meant.first()?, name.clone()))).collect()
+}
+
+fn queue(birth: &Birth) -> Option<Queue> {
+    let Origin::Queue { forked, .. } = birth.origin else { return None };
+    Some(Queue { forked, has_offer: birth.finish.as_ref().map(|finish| finish.is_waiting) })
 }
 
 /// The steps that lead to where `step` can be taken.
