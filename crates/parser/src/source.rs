@@ -100,17 +100,22 @@ impl Source {
     /// The code at `span` on one line, without comments or control characters, cut if it is long.
     pub fn excerpt(&self, span: Span) -> String {
         const MAX_CHARS: usize = 72;
+        let line = self.on_one_line(span);
+        match line.char_indices().nth(MAX_CHARS) {
+            Some((cut, _)) => format!("{}...", &line[..cut]),
+            None => line,
+        }
+    }
+
+    /// Like [`Self::excerpt`], however long it is.
+    pub fn on_one_line(&self, span: Span) -> String {
         let text = span.of(&self.text);
         let code = crate::scan::scan(text).map_or_else(|_| text.to_owned(), |(code, _)| code);
         let words: Vec<&str> = code
             .split(|c: char| c.is_whitespace() || c.is_control())
             .filter(|word| !word.is_empty())
             .collect();
-        let line = words.join(" ");
-        match line.char_indices().nth(MAX_CHARS) {
-            Some((cut, _)) => format!("{}...", &line[..cut]),
-            None => line,
-        }
+        words.join(" ")
     }
 
     /// The line end that most lines of the file have.

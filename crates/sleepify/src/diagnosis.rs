@@ -4,12 +4,13 @@ use serde_json::{Value, json};
 use sleepify_chc::{Diagnosis, Gap};
 use sleepify_logic::{Sort, Term, Var};
 use sleepify_parser::Source;
-use sleepify_program::{LocationId, Program, ThreadId, ThreadKind, Wording};
+use sleepify_program::{LocationId, Program, Thread, ThreadId, ThreadKind, Wording, in_slot};
 use sleepify_rewrite::SourceNames;
 
 use crate::annotate::declarations;
 use crate::cite::Line;
 use crate::properties::Question;
+use crate::teller::Constants;
 
 /// The text has the tables of this many claims at most. JSON has all.
 const MAX_TABLES: usize = 3;
@@ -43,9 +44,9 @@ pub struct Explanation {
     pub is_about_c: bool,
 }
 
-/// The lines at which a thread is when it is at `at`.
-fn place(program: &Program, id: ThreadId, at: LocationId, source: &Source) -> String {
-    let (thread, location) = (&program[id], &program[id][at]);
+/// The first line at which a thread is when it is at `at`.
+fn first_line(thread: &Thread, at: LocationId, source: &Source) -> String {
+    let location = &thread[at];
     let spans = location
         .assertions
         .iter()
@@ -56,8 +57,38 @@ fn place(program: &Program, id: ThreadId, at: LocationId, source: &Source) -> St
     location.labels.first().map_or(line.clone(), |label| format!("{line} ({label})"))
 }
 
+/// How a table speaks of one file.
+struct Words<'a> {
+    /// The program as it is written. A diagnosis may have a copy of an entry besides.
+    written: &'a Program,
+    wording: &'a Wording<'a>,
+    source: &'a Source,
+}
+
+impl Words<'_> {
+    /// Where the thread in `slot` is, in the words of an invariant if other locations have the same line.
+    fn place(&self, procedures: &[ThreadId], slot: usize, at: LocationId) -> String {
+        let id = procedures[slot];
+        let thread = &self.written[id];
+        let at = if at.0 < thread.locations.len() { at } else { LocationId::ENTRY };
+        let line = first_line(thread, at, self.source);
+        if thread.location_ids().all(|other| other == at || first_line(thread, other, self.source) != line) {
+            return line;
+        }
+        let formula = self.wording.term(id.is_at(&[at]).rename(|var| in_slot(var, slot)), procedures);
+        let place = formula.strip_prefix("at(").and_then(|rest| rest.strip_suffix(')')?.split_once(", "));
+        match place {
+            Some((_, number)) if number.chars().all(|c| c.is_ascii_digit() || c == '.') => {
+                format!("line {number}")
+            }
+            _ => format!("{line}, {formula}"),
+        }
+    }
+}
+
 impl Table {
-    fn new(gap: &Gap, program: &Program, wording: &Wording, source: &Source) -> Self {
+    fn new(gap: &Gap, program: &Program, words: &Words) -> Self {
+        let Words { wording, source, .. } = words;
         let procedures: Vec<ThreadId> = gap.threads.iter().map(|(id, _)| *id).collect();
         let (names, mut threads) = (wording.thread_names(&procedures), Vec::new());
         for (number, &(id, at)) in gap.threads.iter().enumerate() {
@@ -67,9 +98,15 @@ impl Table {
                 ThreadKind::Template => format!("{}: {}", names[number], program[id].name),
                 ThreadKind::Single => names[number].clone(),
             };
-            threads.push([name, place(program, id, at, source), place(program, id, after, source)]);
+            threads.push([
+                name,
+                words.place(&procedures, number, at),
+                words.place(&procedures, number, after),
+            ]);
         }
+        let constants = Constants::new(program, &gap.constants);
         let value = |term: Term, value: Term| match term.sort() {
+            _ if let Some(constant) = constants.name(term, value) => wording.term(constant.term(), &[]),
             Sort::Opaque(name) => format!("{}#{}", name.as_str(), wording.term(value + Term::int(1), &[])),
             _ => wording.term(value, &[]),
         };
@@ -83,6 +120,7 @@ impl Table {
         let values = gap
             .values
             .iter()
+            .filter(|one| one.term.as_var().is_none_or(|var| !constants.is_a_name(var)))
             .map(|one| [name(one.term), value(one.term, one.before), value(one.term, one.after)])
             .collect();
         let step = gap.step.map(|(mover, step)| {
@@ -134,14 +172,18 @@ impl Explanation {
     pub fn add(&mut self, diagnosis: &Diagnosis, question: &Question, source: &Source) {
         let names = SourceNames::new(&question.program, &question.outline);
         let wording = Wording::new(&question.program, &question.outline, source, &names);
+        let words = Words { written: &question.program, wording: &wording, source };
         for standing in &diagnosis.claims {
-            let (line, text) = question.describe(standing.span, source);
+            let (line, mut text) = question.describe(standing.span, source);
+            if text == source.excerpt(standing.span) {
+                text = source.on_one_line(standing.span);
+            }
             self.claims.push(Claim {
                 line,
                 text,
                 is_proved: standing.is_proved,
                 rests_on_others: standing.rests_on_others,
-                table: standing.gap.as_ref().map(|gap| Table::new(gap, &diagnosis.program, &wording, source)),
+                table: standing.gap.as_ref().map(|gap| Table::new(gap, &diagnosis.program, &words)),
             });
         }
         for lemma in diagnosis.lemmas.chunks(1).map(|lemma| declarations(lemma, &wording)) {

@@ -1,12 +1,16 @@
 //! The threads and values of a run, in the user's words.
 
+mod constants;
+
 use std::cell::RefCell;
+use std::collections::BTreeMap;
 
 use sleepify_logic::{Op, Sort, Term, Var};
 use sleepify_program::outline::Outline;
 use sleepify_program::{Access, Program, Run, ThreadKind, Vocabulary, term_text};
 
 use crate::cite::Citer;
+pub use constants::Constants;
 
 /// Variables or cells, each with its value.
 pub type Values = Vec<(String, String)>;
@@ -36,6 +40,9 @@ pub struct Teller<'a> {
     threads: Vec<String>,
     /// The variables that only carry `fork` and `join`.
     hidden: Vec<Var>,
+    /// What the source calls each local.
+    source_names: BTreeMap<Var, String>,
+    constants: Constants,
     /// The members of uninterpreted types, in the order in which the run meets them.
     members: RefCell<Vec<Term>>,
 }
@@ -63,7 +70,16 @@ impl<'a> Teller<'a> {
         } else {
             (0..run.threads.len()).map(title).collect()
         };
-        Self { citer, names, threads, hidden: outline.plumbing.clone(), members: RefCell::default() }
+        let locals = program.threads.iter().flat_map(|thread| &thread.locals);
+        Self {
+            citer,
+            names,
+            threads,
+            hidden: outline.plumbing.clone(),
+            source_names: locals.map(|&local| (local, outline.source_name(local).to_owned())).collect(),
+            constants: Constants::new(program, &run.shared),
+            members: RefCell::default(),
+        }
     }
 
     pub fn thread(&self, who: usize) -> &str {
@@ -74,13 +90,17 @@ impl<'a> Teller<'a> {
         self.hidden.contains(&var)
     }
 
+    fn source_name(&self, var: Var) -> &str {
+        self.source_names.get(&var.own()).map_or(var.name(), String::as_str)
+    }
+
     /// The variable `var`, or its cell at the values `indices`.
     pub fn place(&self, var: Var, indices: &[Term]) -> String {
         let numbers: Vec<i128> = indices.iter().map_while(|index| number(*index)).collect();
         if let Some(place) = self.citer.c.and_then(|c| c.translation.place(var.name(), &numbers)) {
             return place;
         }
-        let mut name = var.name().to_owned();
+        let mut name = self.source_name(var).to_owned();
         let mut sort = var.sort();
         let mut rest = indices;
         while let Sort::Map(own, cell) = sort
@@ -96,8 +116,10 @@ impl<'a> Teller<'a> {
     /// The variable as seen from the thread `speaker`.
     pub fn name(&self, owner: Option<usize>, speaker: Option<usize>, var: Var) -> String {
         match owner {
-            Some(owner) if Some(owner) != speaker => format!("{} of {}", var.name(), self.threads[owner]),
-            _ => var.name().to_owned(),
+            Some(owner) if Some(owner) != speaker => {
+                format!("{} of {}", self.source_name(var), self.threads[owner])
+            }
+            _ => self.source_name(var).to_owned(),
         }
     }
 
@@ -127,6 +149,13 @@ impl<'a> Teller<'a> {
         }
     }
 
+    /// The value of `holder`, a variable or a cell.
+    fn value_of(&self, holder: Term, value: Term) -> String {
+        self.constants
+            .name(holder, value)
+            .map_or_else(|| self.value(value), |constant| constant.name().to_owned())
+    }
+
     fn list(&self, values: &[Term]) -> String {
         values.iter().map(|&value| self.value(value)).collect::<Vec<_>>().join(", ")
     }
@@ -137,7 +166,9 @@ impl<'a> Teller<'a> {
         for Access { map, indices, value, .. } in accesses.iter().filter(is_shown) {
             let name = self.place(*map, indices);
             if cells.iter().all(|(known, _)| *known != name) {
-                cells.push((name, self.value(*value)));
+                let is_flat = matches!(map.sort(), Sort::Map(sorts, _) if sorts.len() == indices.len());
+                let holder = if is_flat { map.term().select(indices) } else { *value };
+                cells.push((name, self.value_of(holder, *value)));
             }
         }
         cells
@@ -147,8 +178,9 @@ impl<'a> Teller<'a> {
     pub fn changes(&self, who: usize, changes: &[(Option<usize>, Var, Term)], writes: &[Access]) -> Values {
         let is_whole = |var: &Var| !self.hidden.contains(var) && writes.iter().all(|write| write.map != *var);
         let whole = changes.iter().filter(|(_, var, _)| is_whole(var));
-        let mut values: Values =
-            whole.map(|&(owner, var, value)| (self.name(owner, Some(who), var), self.value(value))).collect();
+        let mut values: Values = whole
+            .map(|&(owner, var, value)| (self.name(owner, Some(who), var), self.value_of(var.term(), value)))
+            .collect();
         values.extend(self.cells(writes));
         values
     }

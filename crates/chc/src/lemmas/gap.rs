@@ -36,6 +36,8 @@ pub struct Gap {
     pub is_standstill: bool,
     /// The variables, cells and totals that matter.
     pub values: Vec<Observed>,
+    /// The value of each constant that is an integer or of an uninterpreted type.
+    pub constants: Substitution,
 }
 
 /// One value in a [`Gap`].
@@ -284,6 +286,10 @@ impl Suspicion<'_> {
             self.observables().into_iter().map(|term| self.row(term, instance, &mut probes)).collect();
         let integers: Vec<Var> =
             probes.names.iter().copied().filter(|name| name.sort() == Sort::Int).collect();
+        let can_be_a_name = |constant: &&Var| matches!(constant.sort(), Sort::Int | Sort::Opaque(_));
+        let constants = self.program.constants.iter().filter(can_be_a_name);
+        let constants: Vec<(Var, Var)> =
+            constants.map(|&constant| (constant, probes.add(constant.term()))).collect();
         let everyone = 0..instance.threads.len();
         let locations: Vec<Var> = everyone.clone().map(|who| probes.add(instance.location(who))).collect();
         let are_counted: Vec<Var> =
@@ -310,6 +316,10 @@ impl Suspicion<'_> {
             is_initial: self.cause == Some(Cause::Start),
             is_standstill: self.no_deadlock.is_some(),
             values: observed(&rows, &probes, &values),
+            constants: constants
+                .iter()
+                .filter_map(|(constant, probe)| Some((*constant, *values.get(probe)?)))
+                .collect(),
         }))
     }
 }

@@ -36,3 +36,4 @@ mod support;
 mod telling;
 mod transactions;
 mod verdicts;
+mod vocabulary;
