@@ -1,12 +1,15 @@
 //! A proof as invariants in the source.
 
+mod declarations;
+
+use std::iter::once_with;
 use std::time::{Duration, Instant};
 
 use sleepify_chc::{Engine, Proof, Settings, Sleep, Verdict, verify};
 use sleepify_export::sequential;
 use sleepify_logic::Term;
 use sleepify_parser::Diagnostic;
-use sleepify_printer::{Edits, wrap};
+use sleepify_printer::Edits;
 use sleepify_program::outline::Outline;
 use sleepify_program::{Lemma, Program, Properties, Roles, Wording, lower, lower_for, lower_in_dialect};
 use sleepify_rewrite::{Options, Order, ReadBack, Reduction, SourceNames, Transactions, checked_template};
@@ -18,16 +21,18 @@ use crate::hints;
 use crate::input::Input;
 use crate::properties::{Lowered, Proved, Question, Support, misfit};
 use crate::property::{Property, lowering_for};
+pub use declarations::declarations;
+use declarations::without_needless_attributes;
 
-const WIDTH: usize = 110;
 const FIRST_TURN: Duration = Duration::from_secs(4);
-/// How long the file itself is tried where a product has proved it.
+/// How long the file itself is tried where a product has proved it, or an encoding that the user has asked for.
 const BRIEFLY: Duration = Duration::from_secs(2);
+/// How long it is tried where sleep sets have proved it first, which does not show that they are needed.
+const WITHOUT_THE_REDUCTION: Duration = Duration::from_secs(6);
 /// How long it is tried where a reduction has proved it, but only the file itself will do.
 const AS_A_LAST_RESORT: Duration = Duration::from_secs(8);
 /// How long a proof without transactions is looked for, where the merged template will do too.
 const WITHOUT_TRANSACTIONS: Duration = Duration::from_secs(10);
-const INDENT: &str = "    ";
 
 /// A file that `--engine none` accepts.
 pub struct Annotated {
@@ -76,14 +81,6 @@ pub struct Annotator<'a> {
     pub property: Property,
 }
 
-/// Each of `lemmas` as a declaration that starts a line.
-pub fn declarations(lemmas: &[Lemma], wording: &Wording) -> String {
-    let declaration = |lemma: &Lemma| {
-        wrap(&wording.declaration(lemma), WIDTH, WIDTH - INDENT.len()).join(&format!("\n{INDENT}")) + "\n"
-    };
-    lemmas.iter().map(declaration).collect()
-}
-
 /// Whether `proof` is about a reduction of the threads.
 pub fn is_of_a_reduction(proof: &Proof) -> bool {
     proof.has_transactions || proof.strategy.product.is_some() || proof.strategy.sleep != Sleep::Unreduced
@@ -100,9 +97,9 @@ fn forms(program: &Program, proof: &Proof) -> Vec<Form> {
         let order = if is_reduced { strategy.options.order.clone() } else { Order::Sequential };
         return vec![Form::Merged(order), Form::Source];
     }
-    let mut forms =
-        vec![if is_reduced { Form::Template(strategy.options.order.clone()) } else { Form::Source }];
-    for other in [Form::Source, Form::Template(Order::Sequential), Form::Template(Order::Rounds)] {
+    let mut forms = vec![Form::Source];
+    let own = is_reduced.then(|| Form::Template(strategy.options.order.clone()));
+    for other in own.into_iter().chain([Form::Template(Order::Sequential), Form::Template(Order::Rounds)]) {
         if program.synchronous_step().is_none() && !forms.contains(&other) {
             forms.push(other);
         }
@@ -241,6 +238,10 @@ impl Annotator<'_> {
                 Form::Source if proof.strategy.product.is_some() => {
                     self.restate(self.input, form, proofs, time.min(BRIEFLY))?
                 }
+                Form::Source if proof.strategy.sleep != Sleep::Unreduced && !proof.has_transactions => {
+                    let limit = if self.settings.sleep.is_some() { BRIEFLY } else { WITHOUT_THE_REDUCTION };
+                    self.restate(self.input, form, proofs, time.min(limit))?
+                }
                 Form::Source => self.restate(self.input, form, proofs, time)?,
                 Form::Template(order) => {
                     let options = Options::new(order.clone(), proof.strategy.options.commutativity);
@@ -284,12 +285,12 @@ impl Annotator<'_> {
         Ok(is_proved.then(|| Annotated { text, invariants, form: form.clone() }))
     }
 
-    /// The lemmas of `proof`: as few as can be found, and in case those do not pass, all.
-    fn versions(&self, proof: &Proof) -> [Vec<Lemma>; 2] {
-        [
-            proof.shortest_lemmas(&self.settings(None, time_until(self.deadline) / 2), self.z3),
-            proof.as_lemmas(),
-        ]
+    /// The lemmas of `proof`: the most readable ones, and in case those do not pass, ones that are closer to the proof.
+    fn versions(&self, proof: &Proof) -> impl Iterator<Item = Vec<Lemma>> {
+        let settings = || self.settings(None, time_until(self.deadline) * 2 / 3);
+        once_with(move || proof.readable_lemmas(&settings(), self.z3))
+            .chain(once_with(move || proof.shortest_lemmas(&settings(), self.z3)))
+            .chain(once_with(|| proof.as_lemmas()))
     }
 
     fn product(&self, proof: &Proof) -> Result<Option<Annotated>> {
@@ -364,7 +365,12 @@ impl Annotator<'_> {
             let Some(proof) = self.prove(&program, &settings) else { continue };
             for mut lemmas in self.versions(&proof) {
                 lemmas.extend(unstated_claims(&program));
-                if let Some(annotated) = self.checked(input, declarations(&lemmas, &wording), form)? {
+                let lower = |invariants: &str| {
+                    let file = input.derived(&appended(input, invariants)).ok()?;
+                    Some(self.lower(&file, form).ok()?.0).filter(|_| Instant::now() < self.deadline)
+                };
+                let invariants = without_needless_attributes(&lemmas, &wording, &lower);
+                if let Some(annotated) = self.checked(input, invariants, form)? {
                     return Ok(Some(annotated));
                 }
             }

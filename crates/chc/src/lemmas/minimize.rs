@@ -51,17 +51,35 @@ pub(crate) fn sufficient_part(
     Ok(Some(questions.lemmas(&standing)))
 }
 
+/// Questions about `lemmas`, and the goals that the claims of `program` rest on. Short lemmas are preferred.
+fn used_goals<'a>(
+    program: &'a Program,
+    kinds: &'a Kinds,
+    lemmas: &[Lemma],
+    solver: Session,
+) -> Result<(Questions<'a>, Vec<usize>)> {
+    let mut lemmas = merged(lemmas.to_vec(), 1);
+    lemmas.sort_by_key(|lemma| (lemma.threads.len() + lemma.indices().len(), cube(lemma).1.len()));
+    let mut questions = Questions::new(program, kinds, &lemmas, BREADTHS[0], solver)?;
+    let mut stated = questions.goals();
+    stated.retain(|&goal| questions.span(goal).is_some());
+    let mut used = close(&mut questions, stated)?;
+    used.sort_unstable();
+    Ok((questions, used))
+}
+
+/// Like [`minimize`], but quicker, since it does not try to do without a lemma that it has used once.
+pub(crate) fn used_part(program: &Program, lemmas: &[Lemma], solver: Session) -> Result<Vec<Lemma>> {
+    let kinds = Kinds::new(program);
+    let (questions, used) = used_goals(program, &kinds, lemmas, solver)?;
+    Ok(questions.lemmas(&used))
+}
+
 /// Few of `lemmas` that are still inductive together with the claims of `program`. If time runs out,
 /// there may be more of them than needed. [`Error::Undecided`] if not even all of them are.
 pub(crate) fn minimize(program: &Program, lemmas: &[Lemma], solver: Session) -> Result<Vec<Lemma>> {
     let kinds = Kinds::new(program);
-    let mut lemmas = merged(lemmas.to_vec(), 1);
-    lemmas.sort_by_key(|lemma| (lemma.threads.len() + lemma.indices().len(), cube(lemma).1.len()));
-    let mut questions = Questions::new(program, &kinds, &lemmas, BREADTHS[0], solver)?;
-    let mut stated = questions.goals();
-    stated.retain(|&goal| questions.span(goal).is_some());
-    let mut needed = close(&mut questions, stated)?;
-    needed.sort_unstable();
+    let (mut questions, mut needed) = used_goals(program, &kinds, lemmas, solver)?;
     let mut candidates = needed.clone();
     candidates.retain(|&goal| questions.span(goal).is_none());
     // Dropping one lemma can leave another without a use, so each that stays gets a second look.

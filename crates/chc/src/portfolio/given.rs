@@ -178,4 +178,20 @@ impl Proof {
         solvers.budget.cancel();
         shortest.unwrap_or(lemmas)
     }
+
+    /// Like [`Self::shortest_lemmas`], as a person would write them: each as strong as it can be made, so that fewer are
+    /// needed, and with one premise for several conclusions. Nothing has checked these.
+    pub fn readable_lemmas(&self, settings: &Settings, z3: &Z3) -> Vec<Lemma> {
+        let program = self.subject();
+        let solvers = Solvers::until(settings.deadline(), settings, z3);
+        let all = self.as_lemmas();
+        let used = lemmas::used_part(&program, &all, solvers.for_search()).unwrap_or(all);
+        let hurried = Solvers::until(Instant::now() + solvers.budget.remaining() * 2 / 3, settings, z3);
+        let strong = lemmas::strengthen(&program, &used, hurried.for_search());
+        hurried.budget.cancel();
+        let shortest = |lemmas: &[Lemma]| lemmas::minimize(&program, lemmas, solvers.for_search());
+        let few = strong.and_then(|strong| shortest(&strong)).or_else(|_| shortest(&used)).unwrap_or(used);
+        solvers.budget.cancel();
+        lemmas::conjoined(&program, &few)
+    }
 }

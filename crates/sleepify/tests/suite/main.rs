@@ -28,6 +28,7 @@ mod reports;
 mod resources;
 mod restating;
 mod sarif;
+mod saved_proofs;
 mod setup;
 mod sketches;
 mod snapshots;
