@@ -19,6 +19,6 @@ pub use gap::{Gap, Observed};
 pub(crate) use minimize::{minimize, sufficient_part, used_part};
 pub(crate) use proved::{Proved, proved_part};
 pub(crate) use questions::BREADTHS;
-pub(crate) use strengthen::strengthen;
+pub(crate) use strengthen::{Grounds, strengthen};
 pub(crate) use unshrink::{as_written, unshrink};
 pub(crate) use views::from_views;

@@ -4,6 +4,8 @@
 //! literal that it can do without, and spreads to the locations around its own at which it holds too. Each change is
 //! inductive given the whole proof, so the result is still one, and most of its lemmas are then spare.
 
+use std::cmp::Reverse;
+
 use sleepify_logic::{Scope, Sort, Term, Var};
 use sleepify_program::{Lemma, LocationId, Program, in_slot, slot_of};
 use sleepify_proof::{Cause, Extent, Induction, Kinds, first_true};
@@ -13,10 +15,20 @@ use super::conjoin::with_halves_joined;
 use super::cube::{Cube, Locations, as_difference, everywhere};
 use super::questions::BREADTHS;
 
+/// What justifies a change.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Grounds {
+    /// The proof implies it. That is quick to ask, and undoes the case splits of a search.
+    Implied,
+    /// It is inductive given the proof.
+    Inductive,
+}
+
 struct Strengthener<'a> {
     program: &'a Program,
+    grounds: Grounds,
     induction: Induction<'a>,
-    /// It knows all that has been proved.
+    /// It knows the claims and the new lemmas, and under [`old_lemmas`] those that there were.
     solver: Session,
 }
 
@@ -26,11 +38,16 @@ struct Failure {
     mark: Term,
     /// Where that thread is afterwards.
     location: Term,
-    is_initial: bool,
+    /// Whether it is by a step, before which the lemma holds.
+    is_by_a_step: bool,
 }
 
 fn flag(what: &str, number: usize) -> Term {
     Var::new(&format!("{what} {number}"), Sort::Bool, Scope::SCRATCH).term()
+}
+
+fn old_lemmas() -> Term {
+    flag("old lemmas", 0)
 }
 
 fn is_among(location: Term, locations: &Locations) -> Term {
@@ -60,7 +77,7 @@ fn without_thread(cube: &Cube, slot: usize, program: &Program) -> Option<Cube> {
 
 impl Strengthener<'_> {
     /// Tells the solver the ways in which `cube` can come about with the thread in `slot` anywhere.
-    fn failures(&mut self, cube: &Cube, slot: Option<usize>) -> Result<Vec<Failure>> {
+    fn failures(&mut self, cube: &Cube, slot: Option<usize>, grounds: Grounds) -> Result<Vec<Failure>> {
         let mut anywhere = cube.clone();
         if let Some(slot) = slot {
             anywhere.places[slot] = everywhere(self.program, cube.threads[slot]);
@@ -69,8 +86,13 @@ impl Strengthener<'_> {
         }
         let lemma = anywhere.lemma(self.program);
         let mut failures = Vec::new();
-        for cause in [Cause::Start].into_iter().chain(self.induction.steps()) {
-            let is_initial = cause == Cause::Start;
+        // Without the initial condition, a failure at the start is one in any state.
+        let (start, steps) = match grounds {
+            Grounds::Implied => (Term::bool(true), Vec::new()),
+            Grounds::Inductive => (self.induction.start()?, self.induction.steps()),
+        };
+        for cause in [Cause::Start].into_iter().chain(steps) {
+            let is_by_a_step = cause != Cause::Start;
             for violation in self.induction.violations(&lemma, cause)? {
                 let location = match (slot.map(|slot| violation.threads[slot]), cause) {
                     (None, _) => LocationId::ENTRY.term(),
@@ -80,9 +102,9 @@ impl Strengthener<'_> {
                     (Some(own), _) => self.induction.location(own),
                 };
                 let mark = flag("fails", failures.len());
-                let premise = if is_initial { self.induction.start()? } else { Term::bool(true) };
+                let premise = start | Term::bool(is_by_a_step);
                 self.solver.assert(mark.implies(premise & violation.formula));
-                failures.push(Failure { mark, location, is_initial });
+                failures.push(Failure { mark, location, is_by_a_step });
             }
         }
         Ok(failures)
@@ -97,12 +119,14 @@ impl Strengthener<'_> {
     ) -> Result<Option<LocationId>> {
         let held_before = flag("holds", 0);
         self.solver.push();
-        self.solver.assert(held_before.implies(self.induction.hypothesis(&cube.lemma(self.program))?));
+        if failures.iter().any(|failure| failure.is_by_a_step) {
+            self.solver.assert(held_before.implies(self.induction.hypothesis(&cube.lemma(self.program))?));
+        }
         for failure in failures {
             let is_inside =
                 slot.map_or(Term::bool(true), |slot| is_among(failure.location, &cube.places[slot]));
             self.solver
-                .assert(failure.mark.implies(is_inside & (held_before | Term::bool(failure.is_initial))));
+                .assert(failure.mark.implies(is_inside & (held_before | Term::bool(!failure.is_by_a_step))));
         }
         let marks = Vec::from_iter(failures.iter().map(|failure| failure.mark));
         self.solver.assert(Term::any(marks.iter().copied()));
@@ -124,9 +148,9 @@ impl Strengthener<'_> {
         Ok(found)
     }
 
-    fn holds(&mut self, cube: &Cube) -> Result<bool> {
+    fn holds(&mut self, cube: &Cube, grounds: Grounds) -> Result<bool> {
         self.solver.push();
-        let failures = self.failures(cube, None)?;
+        let failures = self.failures(cube, None, grounds)?;
         let way_in = self.way_in(cube, None, &failures)?;
         self.solver.pop();
         Ok(way_in.is_none())
@@ -135,7 +159,7 @@ impl Strengthener<'_> {
     /// `cube` with as many more locations for the thread in `slot` as keep it inductive, if any set does.
     fn spread(&mut self, cube: &Cube, slot: usize) -> Result<Option<Cube>> {
         self.solver.push();
-        let failures = self.failures(cube, Some(slot))?;
+        let failures = self.failures(cube, Some(slot), self.grounds)?;
         let spread = self.spread_against(cube, slot, &failures)?;
         self.solver.pop();
         Ok(spread)
@@ -163,8 +187,8 @@ impl Strengthener<'_> {
 
     /// A cube that has all of `cube` and is inductive, if one is found.
     fn justified(&mut self, cube: &Cube) -> Result<Option<Cube>> {
-        if cube.threads.is_empty() {
-            return Ok(self.holds(cube)?.then(|| cube.clone()));
+        if cube.threads.is_empty() || self.grounds == Grounds::Implied {
+            return Ok(self.holds(cube, self.grounds)?.then(|| cube.clone()));
         }
         for slot in 0..cube.threads.len() {
             if let Some(spread) = self.spread(cube, slot)? {
@@ -175,7 +199,13 @@ impl Strengthener<'_> {
     }
 
     /// `known` are the literals of all lemmas. A bound is tried as an equation if the opposite one is among them.
-    fn strongest(&mut self, mut cube: Cube, known: &[Term]) -> Result<Cube> {
+    /// There is none if the new lemmas imply `cube` already.
+    fn strongest(&mut self, mut cube: Cube, known: &[Term]) -> Result<Option<Cube>> {
+        if self.holds(&cube, Grounds::Implied)? {
+            return Ok(None);
+        }
+        self.solver.push();
+        self.solver.assert(old_lemmas());
         for literal in cube.literals.clone() {
             let has_other_half = |whole: &Term| {
                 known.iter().any(|&other| {
@@ -193,35 +223,48 @@ impl Strengthener<'_> {
         for slot in (0..cube.threads.len()).rev() {
             cube = self.spread(&cube, slot)?.unwrap_or(cube);
             if let Some(smaller) = without_thread(&cube, slot, self.program)
-                && self.holds(&smaller)?
+                && self.holds(&smaller, self.grounds)?
             {
                 cube = smaller;
             }
         }
+        self.solver.pop();
         self.solver.assert(self.induction.hypothesis(&cube.lemma(self.program))?);
-        Ok(cube)
+        Ok(Some(cube))
     }
 }
 
 /// Lemmas that imply `lemmas`, which are inductive together with the claims of `program`, and that are so too.
 /// When time runs out, the rest stay as they are.
-pub(crate) fn strengthen(program: &Program, lemmas: &[Lemma], mut solver: Session) -> Result<Vec<Lemma>> {
+pub(crate) fn strengthen(
+    program: &Program,
+    lemmas: &[Lemma],
+    grounds: Grounds,
+    mut solver: Session,
+) -> Result<Vec<Lemma>> {
     let kinds = Kinds::new(program);
     let mut cubes = with_halves_joined(lemmas.iter().map(|lemma| Cube::of(lemma, program).simplified()));
-    let claims = program.claims().into_iter().map(|(_, claim)| claim);
-    let proved = Vec::from_iter(claims.chain(cubes.iter().map(|cube| cube.lemma(program))));
+    let claims = Vec::from_iter(program.claims().into_iter().map(|(_, claim)| claim));
+    let old = Vec::from_iter(cubes.iter().map(|cube| cube.lemma(program)));
     let mut extent = Extent::new(program, &kinds, BREADTHS[0]);
-    for lemma in &proved {
+    for lemma in claims.iter().chain(&old) {
         extent.include(lemma, &kinds);
     }
     let induction = Induction::new(program, &kinds, extent)?;
     solver.assert(induction.background()?);
-    for lemma in &proved {
-        solver.assert(induction.hypothesis(lemma)?);
+    for claim in &claims {
+        solver.assert(induction.hypothesis(claim)?);
     }
-    cubes.sort_by_key(|cube| (cube.threads.len(), cube.literals.len()));
+    for lemma in &old {
+        solver.assert(old_lemmas().implies(induction.hypothesis(lemma)?));
+    }
+    match grounds {
+        // Of the cases of one fact, the general one has the most literals: the others say that a loop has ended.
+        Grounds::Implied => cubes.sort_by_key(|cube| (cube.threads.len(), Reverse(cube.literals.len()))),
+        Grounds::Inductive => cubes.sort_by_key(|cube| (cube.threads.len(), cube.literals.len())),
+    }
     let known = Vec::from_iter(cubes.iter().flat_map(|cube| cube.literals.iter().copied()));
-    let mut strengthener = Some(Strengthener { program, induction, solver });
+    let mut strengthener = Some(Strengthener { program, grounds, induction, solver });
     let mut strong: Vec<Cube> = Vec::new();
     for mut cube in cubes {
         if strong.iter().any(|other| other.includes(&cube)) {
@@ -231,7 +274,8 @@ pub(crate) fn strengthen(program: &Program, lemmas: &[Lemma], mut solver: Sessio
         let has_quantifier = cube.literals.iter().any(|literal| literal.has_quantifier());
         if let Some(worker) = strengthener.as_mut().filter(|_| !has_quantifier) {
             match worker.strongest(cube.clone(), &known) {
-                Ok(stronger) => cube = stronger,
+                Ok(Some(stronger)) => cube = stronger,
+                Ok(None) => continue,
                 Err(_) => strengthener = None,
             }
         }

@@ -9,7 +9,7 @@ use sleepify_rewrite::{Options, Reduction};
 use sleepify_smt::{Budget, Error, Result, Session, Z3};
 
 use super::{Engine, Event, Proof, Reason, Settings, Strategy, Verdict};
-use crate::lemmas::{self, BREADTHS, Diagnosis, Proved};
+use crate::lemmas::{self, BREADTHS, Diagnosis, Grounds, Proved};
 
 /// The solvers of one piece of work.
 pub(super) struct Solvers<'a> {
@@ -184,13 +184,17 @@ impl Proof {
     pub fn readable_lemmas(&self, settings: &Settings, z3: &Z3) -> Vec<Lemma> {
         let program = self.subject();
         let solvers = Solvers::until(settings.deadline(), settings, z3);
-        let all = self.as_lemmas();
-        let used = lemmas::used_part(&program, &all, solvers.for_search()).unwrap_or(all);
-        let hurried = Solvers::until(Instant::now() + solvers.budget.remaining() * 2 / 3, settings, z3);
-        let strong = lemmas::strengthen(&program, &used, hurried.for_search());
-        hurried.budget.cancel();
-        let shortest = |lemmas: &[Lemma]| lemmas::minimize(&program, lemmas, solvers.for_search());
-        let few = strong.and_then(|strong| shortest(&strong)).or_else(|_| shortest(&used)).unwrap_or(used);
+        let mut best = self.as_lemmas();
+        for grounds in [Grounds::Implied, Grounds::Inductive] {
+            let hurried = Solvers::until(Instant::now() + solvers.budget.remaining() / 2, settings, z3);
+            let strong = lemmas::strengthen(&program, &best, grounds, hurried.for_search());
+            hurried.budget.cancel();
+            // The check is not complete, so it may accept the weaker lemmas and not the stronger ones.
+            best = strong
+                .and_then(|strong| lemmas::used_part(&program, &strong, solvers.for_search()))
+                .unwrap_or(best);
+        }
+        let few = lemmas::minimize(&program, &best, solvers.for_search()).unwrap_or(best);
         solvers.budget.cancel();
         lemmas::conjoined(&program, &few)
     }
