@@ -13,7 +13,7 @@ const MAX_CASES: usize = 500;
 const MAX_BRANCHES: usize = 32;
 
 /// A transition, or without updates an `unsafe` clause.
-#[derive(Clone)]
+#[derive(Clone, PartialEq, Eq)]
 pub(super) struct Rule {
     /// Distinct processes.
     pub(super) parameters: Vec<Var>,
@@ -59,7 +59,11 @@ impl Rule {
                     .map(|value| rule.map(|term| term.replace(choice.term(), Term::bool(value))))
                     .into()
             };
-            branches = branches.into_iter().flat_map(split).filter(|rule| !rule.guard.is_false()).collect();
+            for rule in std::mem::take(&mut branches).into_iter().flat_map(split) {
+                if !rule.guard.is_false() && !branches.contains(&rule) {
+                    branches.push(rule);
+                }
+            }
             if branches.len() > MAX_BRANCHES {
                 return vec![self];
             }
