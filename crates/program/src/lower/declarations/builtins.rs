@@ -12,9 +12,15 @@ fn stated_name(attribute: &Attribute) -> Option<&str> {
         ("builtin" | "bvbuiltin", Some(ExprKind::String(name))) => {
             Some(name.trim_matches('"').trim().trim_start_matches("(_").trim_end_matches(')'))
         }
+        ("const_array" | "constructor", Some(ExprKind::Bool(false))) => None,
         ("const_array" | "builtin" | "bvbuiltin" | "constructor", _) => Some(&attribute.name),
         _ => None,
     }
+}
+
+/// Whether `attribute` gives a function the solver's meaning in place of its body.
+pub(super) fn replaces_a_body(attribute: &Attribute) -> bool {
+    stated_name(attribute).is_some() || attribute.name == "smtdefined"
 }
 
 /// The numbers of Ultimate's `{:indices ...}`.

@@ -9,6 +9,7 @@ use sleepify_parser::ast::{self, Binding, Decl, DeclKind, File, Ident, SpecKind}
 use sleepify_parser::{Diagnostic, Span};
 
 use super::abbreviations::abbreviations;
+use super::builtins::replaces_a_body;
 use super::functions::FunctionEntry;
 use super::procedures::Procedure;
 use super::types::{Types, refuse_polymorphism};
@@ -135,6 +136,13 @@ impl<'a> Declarations<'a> {
             let name = &syntax.name;
             if about_threads.contains(name.text.as_str()) {
                 refuse_polymorphism(&syntax.type_params)?;
+                if let Some(attribute) = decl.attributes.iter().find(|attribute| replaces_a_body(attribute)) {
+                    return Err(Diagnostic::unsupported(
+                        attribute.span,
+                        "a built-in function that speaks of threads",
+                    )
+                    .help("remove the attribute, or the body"));
+                }
                 if self.abbreviations.insert(&name.text, syntax).is_some() {
                     return Err(declared_twice(&name.text, name.span));
                 }

@@ -3,6 +3,7 @@
 use sleepify_parser::ast::{BinOp, Binder, Decl, DeclKind, ExprKind, File, StmtKind, TypeKind};
 use sleepify_parser::{Diagnostic, Span};
 
+use super::attributes::has;
 use super::conventions::is_numbered;
 use super::roles::ULTIMATE_START;
 use super::selection::InForce;
@@ -29,7 +30,7 @@ fn owner(part: Part) -> Option<Dialect> {
             DeclKind::Procedure(procedure) => (procedure.name.text == ULTIMATE_START, false),
             _ => return None,
         },
-        Part::Attribute(attribute) => (
+        Part::Attribute(attribute) if has([attribute], &attribute.name) => (
             ["const_array", "smtdefined"].contains(&attribute.name.as_str()),
             ["bvbuiltin", "entrypoint"].contains(&attribute.name.as_str()),
         ),
