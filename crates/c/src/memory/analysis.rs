@@ -39,6 +39,8 @@ pub(super) struct Contents {
     has_wide_access: bool,
     /// Whether a character is loaded or stored where its type may have none.
     has_stray_character: bool,
+    /// The bytes of the smallest array through which it is accessed.
+    least_extent: Option<i64>,
 }
 
 pub(crate) struct Analysis {
@@ -66,6 +68,7 @@ impl Contents {
             may_be_uninitialized: object.storage == Storage::Heap { is_zeroed: false },
             has_wide_access: false,
             has_stray_character: false,
+            least_extent: None,
         }
     }
 
@@ -89,14 +92,19 @@ impl Contents {
 
 impl Analysis {
     /// An allocation that is only ever accessed as characters holds characters, whatever its address is cast to.
-    /// Soundness: any type would do, since each access is held against the type that is chosen.
+    /// Soundness: any type would do, since each access is held against the type that is chosen. But so are its
+    /// bounds, so where those are checked, an allocation keeps its type if an array in it has bounds of its own.
     pub(crate) fn of(program: &Program) -> Self {
         let first = Self::with_buffers(program, &[]);
         let is_a_buffer = |id: &ObjectId| {
             let contents = &first.objects[id.0];
+            let has_inner_bounds = contents
+                .least_extent
+                .is_some_and(|extent| program[*id].size.is_none_or(|size| extent < size));
             matches!(program[*id].storage, Storage::Heap { .. })
                 && contents.has_stray_character
                 && !contents.has_wide_access
+                && !(program.checks.memory && has_inner_bounds)
         };
         let buffers: Vec<ObjectId> = (0..program.objects.len()).map(ObjectId).filter(is_a_buffer).collect();
         if buffers.is_empty() { first } else { Self::with_buffers(program, &buffers) }
@@ -326,6 +334,8 @@ impl Analysis {
 
     /// The leaf that an access through `target` sees, which is in use from now on.
     fn used(&mut self, target: &Target, scalar: Scalar, program: &Program) -> Option<&mut Used> {
+        let least_extent = &mut self.objects[target.object.0].least_extent;
+        *least_extent = target.extents().chain(*least_extent).min();
         if self.takes_scalars && scalar.bit_field.is_none() {
             let ty = match scalar.integer {
                 Some(integer) if integer.bits == 1 => Type::Bool,

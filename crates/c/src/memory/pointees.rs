@@ -102,6 +102,14 @@ impl Target {
         self.steps.iter().any(|step| matches!(step, Step::Element { stride: 1, .. }))
     }
 
+    /// The bytes of each array that it has to stay in, where the types give them.
+    pub(super) fn extents(&self) -> impl Iterator<Item = i64> {
+        self.steps.iter().filter_map(|step| match step {
+            Step::Element { extent, .. } => *extent,
+            Step::Stray(_) => None,
+        })
+    }
+
     /// Whether the types show that a valid access through it is at `leaf`. If not, the run has to tell.
     pub(super) fn is_surely_at(&self, leaf: &Leaf) -> bool {
         self.offset == leaf.offset && self.steps.iter().all(|step| step.stays_at(leaf))
