@@ -1,6 +1,8 @@
 /* <string.h>. Characters are followed one by one, unless they come from outside or from a formatted write. */
 
-void *memcpy(void *to, const void *from, size_t bytes) { __sleepify_copy(to, from, bytes, 0); return to; }
+static void needs_no_overlap(void) { __sleepify_assumes("`memcpy`, `strcpy` and their like do not copy between places that overlap"); }
+
+void *memcpy(void *to, const void *from, size_t bytes) { needs_no_overlap(); __sleepify_copy(to, from, bytes, 0); return to; }
 void *memset(void *to, int byte, size_t bytes) { __sleepify_fill(to, byte, bytes); return to; }
 void bzero(void *to, size_t bytes) { __sleepify_fill(to, 0, bytes); }
 
@@ -69,11 +71,13 @@ int memcmp(const void *left, const void *right, size_t bytes) {
 }
 
 char *strcpy(char *to, const char *from) {
+  needs_no_overlap();
   for (long at = 0; (to[at] = from[at]); at++) {}
   return to;
 }
 
 char *strncpy(char *to, const char *from, size_t bytes) {
+  needs_no_overlap();
   size_t at = 0;
   for (char next; at < bytes && (next = from[at]); at++) to[at] = next;
   for (; at < bytes; at++) to[at] = 0;
@@ -86,6 +90,7 @@ char *strcat(char *to, const char *from) {
 }
 
 char *strncat(char *to, const char *from, size_t most) {
+  needs_no_overlap();
   char *end = to + strlen(to);
   size_t length = strnlen(from, most);
   __sleepify_copy(end, from, length, 0);
@@ -95,7 +100,9 @@ char *strncat(char *to, const char *from, size_t most) {
 
 char *strdup(const char *string) {
   size_t bytes = strlen(string) + 1;
-  return memcpy(__sleepify_allocate(bytes, 0), string, bytes);
+  void *copy = __sleepify_allocate(bytes, 0);
+  __sleepify_copy(copy, string, bytes, 0);
+  return copy;
 }
 
 char *strchr(const char *string, int wanted) {

@@ -64,6 +64,24 @@ fn the_corners_get_their_verdicts() {
 }
 
 #[test]
+fn a_copy_that_must_not_overlap_is_assumed_not_to() {
+    for (call, is_assumed) in [
+        ("memcpy(to, from, 2)", true),
+        ("strcpy(to, from)", true),
+        ("strncpy(to, from, 2)", true),
+        ("strcat(to, from)", true),
+        ("strncat(to, from, 2)", true),
+        ("memmove(to, from, 2)", false),
+        ("strdup(from)", false),
+    ] {
+        let program = format!("#include <string.h>\nchar to[4], from[4];\nint main(void) {{ {call}; }}");
+        let output = run_on(&program, &["verify", "--check", "assertions"]);
+        assert_eq!(output.code, Some(0), "{output:?}");
+        assert_eq!(output.stdout.contains("places that overlap"), is_assumed, "{call}");
+    }
+}
+
+#[test]
 fn every_command_takes_c() {
     assert!(stdout(&[TICKETS]).contains("sleep@j"));
     assert!(stdout(&["check", TICKETS]).contains("seller (template)"));
