@@ -8,6 +8,7 @@
 use super::analysis::keeps_the_object;
 use super::lowering::{Extra, Lowering};
 use super::pointees::{Pointees, Progression};
+use super::regions::RegionId;
 use super::slots::Pair;
 use crate::ir::linear::{compared, divided};
 use crate::ir::{Expr, Interval, Motion, Op, ProcedureId, Storage};
@@ -149,40 +150,62 @@ impl Lowering<'_> {
         }
     }
 
-    /// `==` or `!=` on pointers to two different objects. One that is gone may have left its address to the other.
-    /// `is_local` is whether one may be a local that each thread has at a place of its own.
-    fn reuse(&mut self, op: Op, pairs: [&Pair; 2], values: &[Pointees; 2], is_local: bool) -> Expr {
+    /// That one of two different objects is gone, and may have left its address to the other. `None` if neither can.
+    fn is_one_gone(&mut self, pairs: [&Pair; 2], values: &[Pointees; 2]) -> Option<Expr> {
         let mortal = values.each_ref().map(|value| {
             let reached = self.regions.reached_by(value).into_iter();
             reached.filter(|region| self.regions[*region].may_dangle).collect::<Vec<_>>()
         });
-        let mut is_reused = Expr::FALSE;
         let is_on_a_stack = |value: &Pointees| {
             value.objects().into_iter().any(|id| matches!(self.program[id].storage, Storage::Automatic(..)))
         };
-        if mortal.iter().all(|regions| !regions.is_empty()) || values.iter().all(is_on_a_stack) {
-            for (pair, regions) in pairs.into_iter().zip(&mortal) {
-                for &region in regions {
-                    let flags = self.extra(Extra::Dead(region));
-                    let is_there = self
-                        .regions
-                        .number(region)
-                        .map_or(Expr::TRUE, |number| pair.object.clone().equals(Expr::Int(number)));
-                    is_reused = is_reused
-                        .or(is_there.and(self.read(flags, self.instance(region, &pair.object)).truth()));
-                }
+        if mortal.iter().any(Vec::is_empty) && !values.iter().all(is_on_a_stack) {
+            return None;
+        }
+        let mut is_gone = Expr::FALSE;
+        for (pair, regions) in pairs.into_iter().zip(&mortal) {
+            for &region in regions {
+                let flags = self.extra(Extra::Dead(region));
+                let is_dead = self.read(flags, self.instance(region, &pair.object)).truth();
+                is_gone = is_gone.or(self.may_be_in(region, pair).and(is_dead));
             }
-            let are_objects = (!is_number(pairs[0])).and(!is_number(pairs[1]));
-            let is_at_one_place = if is_local {
+        }
+        Some((!is_number(pairs[0])).and(!is_number(pairs[1])).and(is_gone))
+    }
+
+    /// Holds at least if `pair` points into `region`.
+    fn may_be_in(&self, region: RegionId, pair: &Pair) -> Expr {
+        self.regions.number(region).map_or(Expr::TRUE, |number| pair.object.clone().equals(Expr::Int(number)))
+    }
+
+    /// `==` or `!=` on pointers to two different objects.
+    /// `is_local` is whether one may be a local that each thread has at a place of its own.
+    fn reuse(&mut self, op: Op, pairs: [&Pair; 2], values: &[Pointees; 2], is_local: bool) -> Expr {
+        let is_reused = self.is_one_gone(pairs, values).map_or(Expr::FALSE, |is_gone| {
+            is_gone.and(if is_local {
                 self.inexact(Interval::TRUTH, ADDRESSES).truth()
             } else {
                 let [own, other] =
                     [0, 1].map(|side| self.rank(pairs[side], &values[side]) + pairs[side].offset.clone());
                 compared(Op::Equal, &own, &other)
-            };
-            is_reused = are_objects.and(is_reused).and(is_at_one_place);
-        }
+            })
+        });
         if op == Op::Equal { is_reused } else { !is_reused }
+    }
+
+    /// Holds only if `pair`, which is one of `values`, is in its object or just past it.
+    fn is_at_its_object(&mut self, pair: &Pair, values: &Pointees) -> Expr {
+        let is_at_the_start = compared(Op::Equal, &pair.offset, &Expr::Int(0));
+        if is_at_the_start == Expr::TRUE {
+            return Expr::TRUE;
+        }
+        let mut is_within = Expr::TRUE;
+        for region in self.regions.reached_by(values) {
+            let has_a_size = !self.is_foreign(region) && self.regions[region].storage != Storage::Function;
+            let is_inside = if has_a_size { self.is_inside(region, pair, Expr::Int(0)) } else { Expr::FALSE };
+            is_within = is_within.and((!self.may_be_in(region, pair)).or(is_inside));
+        }
+        is_at_the_start.or(is_within)
     }
 
     /// Where the object of `pair`, which is one of `values`, lies among the others.
@@ -201,13 +224,21 @@ impl Lowering<'_> {
         }
     }
 
-    /// Compares the addresses of two different objects. Null is below all.
+    /// Compares the addresses of two different objects. Null is below all. The order of the objects decides only if each
+    /// address is at its own, and if they cannot have had one place.
     fn order(&mut self, op: Op, [left, right]: [&Pair; 2], values: &[Pointees; 2]) -> Expr {
         let own = self.rank(left, &values[0]);
         let other = self.rank(right, &values[1]);
         let is_tied = own.clone().equals(other.clone()).and(left.object.clone().less(right.object.clone()));
         let is_below = is_number(left).or((!is_number(right)).and(own.less(other).or(is_tied)));
-        if matches!(op, Op::Less | Op::AtMost) { is_below } else { !is_below }
+        let by_rank = if matches!(op, Op::Less | Op::AtMost) { is_below } else { !is_below };
+        let are_apart = !self.is_one_gone([left, right], values).unwrap_or(Expr::FALSE);
+        let are_at_home =
+            self.is_at_its_object(left, &values[0]).and(self.is_at_its_object(right, &values[1]));
+        match are_apart.and(are_at_home) {
+            Expr::TRUE => by_rank,
+            is_exact => is_exact.choose(by_rank, self.inexact(Interval::TRUTH, ADDRESSES).truth()),
+        }
     }
 }
 
