@@ -60,7 +60,7 @@ void __sleepify_reads(const void *first, size_t bytes);
 void __sleepify_writes(void *first, size_t bytes);
 /* Whether the characters of a string are not modelled. */
 _Bool __sleepify_is_opaque(const void *string);
-/* The decimal number that a string spells. */
+/* The decimal number that a string spells, or the nearest one that fits. */
 long long __sleepify_number(const char *string);
 
 /* What a format does with the running function's arguments for `...`, or with a list of such. */

@@ -84,12 +84,12 @@ static long long saturated(const char *string, char **end, int base, long long l
 long long strtoll(const char *string, char **end, int base) { return saturated(string, end, base, -__LONG_LONG_MAX__ - 1, __LONG_LONG_MAX__); }
 long strtol(const char *string, char **end, int base) { return saturated(string, end, base, LONG_MIN, LONG_MAX); }
 
-/* Only a number that a signed type has too is followed. */
+/* Only a number that a signed type has too is followed. The greatest may stand for a larger one. */
 static unsigned long long natural(const char *string, char **end, int base, long long greatest) {
   if (rejects_base(base)) return 0;
   find_the_end(string, end);
   long long number = __sleepify_number(string);
-  if (base == 10 && 0 <= number && number <= greatest) return number;
+  if (base == 10 && 0 <= number && number < greatest) return number;
   may_set_errno();
   return __sleepify_inexact("a large number, or one in another base", -__LONG_LONG_MAX__ - 1, __LONG_LONG_MAX__);
 }

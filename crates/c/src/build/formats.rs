@@ -135,6 +135,21 @@ impl Builder<'_> {
         Expr::Var(target)
     }
 
+    fn form(&mut self, string: &Value) -> Expr {
+        let target = self.temporary(&Type::Integer(Integer::signed(64)));
+        self.emit_memory(Memory::Form { target, pointer: string.expr.clone() });
+        Expr::Var(target)
+    }
+
+    /// What `string` spells, if `number` is the nearest signed number of 64 bits. At a limit, the form says how far beyond.
+    fn unsaturated(&mut self, number: Expr, string: &Value) -> Expr {
+        let form = self.form(string);
+        let excess = form.clone().less(Expr::Int(0)).choose(Expr::Int(0) - form.clone(), form);
+        let is_at = |limit: i64| number.clone().equals(Expr::int(limit));
+        let below = is_at(i64::MIN).choose(Expr::Int(0) - excess.clone(), Expr::Int(0));
+        number.clone() + is_at(i64::MAX).choose(excess, below)
+    }
+
     /// `sscanf`. A lone decimal number is the one that `atoi` finds, and all else is inexact.
     ///
     /// Soundness: if that number is not 0, the string starts with it. Otherwise the string starts with a zero, starts with
@@ -148,16 +163,17 @@ impl Builder<'_> {
         let count = self.temporary(&Type::Integer(Integer::INT));
         self.emit(Instruction::Assign(count, Expr::Int(1)));
         self.when(number.clone().equals(Expr::Int(0)), |builder| {
-            let form = builder.temporary(&Type::Integer(Integer::signed(64)));
-            builder.emit_memory(Memory::Form { target: form, pointer: string.expr.clone() });
-            let form = Expr::Var(form);
+            let form = builder.form(string);
             let failure = form.clone().less(Expr::Int(0)).choose(Expr::Int(-1), Expr::Int(0));
             builder.emit(Instruction::Assign(count, form.truth().choose(failure, Expr::Int(1))));
             Ok(())
         });
         self.when(Expr::Var(count).equals(Expr::Int(1)), |builder| {
             let ty = Type::Integer(integer);
-            let value = as_glibc_stores(number, integer, builder.program.model.word_bits());
+            let word_bits = builder.program.model.word_bits();
+            let sees_further = !integer.is_signed && integer.bits.max(word_bits) == 64;
+            let number = if sees_further { builder.unsaturated(number, string) } else { number };
+            let value = as_glibc_stores(number, integer, word_bits);
             builder.store(&Place::at(target.expr, ty.clone()), Value::new(value, ty)).map(drop)
         });
         Ok(Expr::Var(count))

@@ -135,12 +135,13 @@ pub(crate) enum Memory {
         target: VarId,
         pointer: Expr,
     },
-    /// The number that the string spells.
+    /// The number that the string spells, or the nearest signed one of 64 bits.
     Number {
         target: VarId,
         pointer: Expr,
     },
     /// For a string that spells 0: 0 if it has that digit, less if it is blank, and more if it starts with no number.
+    /// Where [`Self::Number`] is at a limit, its magnitude is how far beyond that the number lies.
     Form {
         target: VarId,
         pointer: Expr,

@@ -12,7 +12,7 @@ use crate::ir::{
     Program, Role, Scalar, Statement, Storage, Unknown, VarId, Variable, Written,
 };
 use crate::source::Refusal;
-use crate::syntax::Type;
+use crate::syntax::{Integer, Type};
 
 /// The variables for one leaf of one region.
 #[derive(Clone)]
@@ -43,7 +43,7 @@ pub(super) enum Extra {
     Instance(ObjectId),
     /// For each object, where it lies among the others. It has any values. Each family has its own, since numbers repeat.
     Rank(Option<ObjectId>),
-    /// For each string of `argv`, the number that it spells.
+    /// For each string of `argv`, the number that it spells. The two limits of its range stand for all that lies beyond them.
     ArgumentValue,
     /// For each string of `argv`, its [`crate::ir::Memory::Form`].
     ArgumentForm,
@@ -173,7 +173,9 @@ impl<'a> Lowering<'a> {
                 Variable::new(&format!("own_{}", name_of(object)), Some(self.procedure), Role::Temporary)
             }
             Extra::Rank(_) => Variable { dimensions: 1, ..internal("place_in_memory") },
-            Extra::ArgumentValue => Variable { dimensions: 1, ..internal("argument") },
+            Extra::ArgumentValue => {
+                Variable { dimensions: 1, range: Interval::of(Integer::signed(64)), ..internal("argument") }
+            }
             Extra::ArgumentForm => Variable { dimensions: 1, ..internal("form_of_argument") },
             Extra::NextHandle => internal("next_handle"),
         };
