@@ -71,7 +71,10 @@ impl Builder<'_> {
 
     /// The same for all of the running `function`, where its text gives a new meaning to a tag that is visible outside.
     pub(super) fn refuse_unseen_tags(&self, function: &Node) -> Result<()> {
-        let text = self.spelling(function).replace(char::is_whitespace, " ");
+        // If a macro writes only its head, all from that macro's definition on would count as its spelling.
+        let written = function.region.as_ref().filter(|region| !region.ends_in_macro);
+        let text = written.map_or_else(|| self.spelling(function), |region| self.texts.code(region));
+        let text = text.replace(char::is_whitespace, " ");
         let mut unseen = Vec::new();
         for part in tokens(&text).windows(3) {
             if let [Token::Word("struct" | "union" | "enum"), Token::Word(name), Token::Sign('{')] = part {
