@@ -75,3 +75,55 @@ fn errors_say_what_is_wrong() {
         assert!(output.code == Some(2) && output.stderr.contains(words), "{output:?}");
     }
 }
+
+/// The result for a program that asserts `N == 2`, if `command` compiles it.
+fn verify_after(command: &str) -> Output {
+    let database =
+        json!([{ "directory": ".", "file": "n.c", "command": format!("{command} -c n.c") }]).to_string();
+    let program =
+        b"#include <assert.h>\n#ifndef N\n#include <n.h>\n#endif\nint main(void) { assert(N == 2); }";
+    let files: [(&str, &[u8]); 4] = [
+        ("n.c", program),
+        ("one/n.h", b"#define N 1"),
+        ("two/n.h", b"#define N 2"),
+        ("compile_commands.json", database.as_bytes()),
+    ];
+    in_a_folder(&files, &["verify", "n.c", "--check", "assertions", "--compile-commands", "."])
+}
+
+#[test]
+fn flags_and_the_environment_take_effect_in_the_order_of_a_compiler() {
+    for command in [
+        "cc -Wp,-DN=2 -DN=1",
+        "cc -Xpreprocessor -DN=2 -DN=1",
+        "clang -Xclang -DN=2 -Wp,-DN=1",
+        "env CPATH=two:one cc -isystem one",
+        "CPATH=one cc -I two",
+        "C_INCLUDE_PATH=one C_INCLUDE_PATH=two LC_ALL=C cc -Wl,-z,now",
+        "C_INCLUDE_PATH=one cc -isystem two",
+    ] {
+        let output = verify_after(command);
+        assert!(output.code == Some(0) && !output.stderr.contains("not honoured"), "{command}: {output:?}");
+    }
+}
+
+#[test]
+fn other_compilers_variables_and_rebound_names_are_assumed_not_to_matter() {
+    for (command, word) in [
+        ("tcc", "tcc"),
+        ("GCC_EXEC_PREFIX=x cc", "GCC_EXEC_PREFIX=x"),
+        ("cc -Wl,-O1,--wrap=f", "-Wl,-O1,--wrap=f"),
+        ("cc -Xlinker --defsym=f=g", "-Xlinker --defsym=f=g"),
+    ] {
+        let output = verify_after(&format!("{command} -DN=2"));
+        assert!(output.stdout.contains(&format!("assumed: `{word}` does not change")), "{output:?}");
+    }
+}
+
+#[test]
+fn a_compiler_for_another_processor_is_refused() {
+    for compiler in ["aarch64-gcc", "armclang", "riscv64-clang-18"] {
+        let output = verify_after(&format!("{compiler} -DN=2"));
+        assert!(output.code == Some(2) && output.stderr.contains(compiler), "{output:?}");
+    }
+}

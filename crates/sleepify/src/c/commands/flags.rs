@@ -9,13 +9,21 @@ use std::path::{Path, PathBuf};
 
 use sleepify_c::DataModel;
 
-use super::table::{Form, Treatment, look_up};
+use super::table::{Form, Treatment, look_up, rebinds_names};
 
 /// These run the compiler that is their first argument.
 const LAUNCHERS: [&str; 5] = ["ccache", "sccache", "distcc", "icecc", "env"];
 const SHELL_OPERATORS: [&str; 4] = ["&&", "||", ";", "|"];
 /// What follows `c` or `gnu` in the standards that differ from C17 only in ways that clang's tree shows.
 const STANDARDS: [&str; 6] = ["99", "9x", "11", "1x", "17", "18"];
+/// How the names of processors, and of compilers for other systems, start.
+const OTHER_TARGETS: &str = "aarch64 arm thumb avr msp430 mips powerpc ppc riscv s390 sparc m68k loongarch xtensa wasm \
+    mingw emcc sdcc iccarm tiarm xc8 xc16 xc32";
+/// How the variables of the environment start that do not change what a program means.
+const IDLE_VARIABLES: [&str; 8] =
+    ["CCACHE_", "SCCACHE_", "DISTCC_", "ICECC_", "LANG=", "LC_", "TMPDIR=", "PWD="];
+/// These list folders of headers, which are searched after those of the flag.
+const FOLDER_VARIABLES: [(&str, &str); 2] = [("CPATH=", "-I"), ("C_INCLUDE_PATH=", "-isystem")];
 
 /// What a compile command means for one file.
 #[derive(Default, PartialEq)]
@@ -41,20 +49,6 @@ fn model_of(target: &str) -> Result<DataModel, String> {
     }
 }
 
-/// The data model that the name of a compiler shows, as `i686-linux-gnu-gcc-13` does.
-fn model_of_compiler(name: &str) -> Result<Option<DataModel>, String> {
-    let parts: Vec<&str> = name.trim_end_matches(".exe").split('-').collect();
-    if name.contains("++") || parts.contains(&"cl") {
-        return Err(format!("the compiler `{name}` is not supported; only those of GNU C are"));
-    }
-    match parts.iter().rposition(|part| ["gcc", "cc", "clang"].contains(part)) {
-        Some(at) if at > 1 || parts[..at].iter().any(|part| ["avr", "msp430", "arm"].contains(part)) => {
-            model_of(&parts[..at].join("-")).map(Some)
-        }
-        _ => Ok(None),
-    }
-}
-
 fn base_name(word: &str) -> &str {
     word.rsplit(['/', '\\']).next().unwrap_or(word)
 }
@@ -65,9 +59,11 @@ impl Flags {
         let is_a_prelude = |word: &&str| {
             LAUNCHERS.contains(&base_name(word)) || (word.contains('=') && !word.starts_with('-'))
         };
-        let mut words = words.iter().map(String::as_str).skip_while(is_a_prelude);
+        let prelude: Vec<&str> = words.iter().map(String::as_str).take_while(is_a_prelude).collect();
+        let mut words = words.iter().map(String::as_str).skip(prelude.len());
         let compiler = words.next().filter(|word| !word.starts_with('-')).ok_or("there is no compiler")?;
-        let mut flags = Self { model: model_of_compiler(base_name(compiler))?, ..Self::default() };
+        let mut flags = Self::default();
+        flags.set_compiler(base_name(compiler))?;
         // `-m32` and `-m64` count for more than a target, wherever they stand.
         let mut width = None;
         while let Some(word) = words.next() {
@@ -94,6 +90,7 @@ impl Flags {
                 Treatment::Lp64 => width = Some(DataModel::Lp64),
                 Treatment::Language if ["c", "c-header", "cpp-output", "none"].contains(&value) => {}
                 Treatment::Drop => {}
+                Treatment::Linker => flags.ignored.extend(rebinds_names(value).then_some(whole)),
                 Treatment::Warn => flags.ignored.push(whole),
                 Treatment::Refuse | Treatment::Macro | Treatment::Language => {
                     return Err(format!("`{whole}` changes what the program means, and is not supported"));
@@ -101,8 +98,42 @@ impl Flags {
             }
         }
         flags.model = width.or(flags.model);
+        flags.set_environment(&prelude, directory);
         flags.headers = flags.found_headers(directory)?;
         Ok(flags)
+    }
+
+    /// The name of a compiler may show its target, as `i686-linux-gnu-gcc-13` does. One that is not known is assumed not to matter.
+    fn set_compiler(&mut self, name: &str) -> Result<(), String> {
+        let parts: Vec<&str> = name.trim_end_matches(".exe").split('-').collect();
+        if name.contains("++") || parts.contains(&"cl") {
+            return Err(format!("the compiler `{name}` is not supported; only those of GNU C are"));
+        }
+        let is_known = |part: &&str| {
+            ["gcc", "cc", "clang"].contains(&part.trim_end_matches(|c: char| c.is_ascii_digit() || c == '.'))
+        };
+        match parts.iter().rposition(is_known) {
+            Some(0) => {}
+            Some(at @ 2..) => self.model = Some(model_of(&parts[..at].join("-"))?),
+            _ if OTHER_TARGETS.split(' ').any(|target| name.starts_with(target)) => {
+                return Err(format!("the target of `{name}` is not supported; only x86 Linux with glibc is"));
+            }
+            _ => self.ignored.push(name.to_owned()),
+        }
+        Ok(())
+    }
+
+    /// From the assignments among the words before the compiler.
+    fn set_environment(&mut self, prelude: &[&str], directory: &Path) {
+        for (variable, flag) in FOLDER_VARIABLES {
+            let list = prelude.iter().rev().find_map(|word| word.strip_prefix(variable));
+            let folders = list.filter(|list| !list.is_empty()).into_iter().flat_map(|list| list.split(':'));
+            self.folders.extend(folders.map(|folder| (flag.to_owned(), directory.join(folder))));
+        }
+        let known = IDLE_VARIABLES.into_iter().chain(FOLDER_VARIABLES.map(|(variable, _)| variable));
+        let may_matter =
+            |word: &&str| word.contains('=') && !known.clone().any(|start| word.starts_with(start));
+        self.ignored.extend(prelude.iter().copied().filter(may_matter).map(str::to_owned));
     }
 
     fn set_standard(&mut self, standard: &str, flag: String) {
@@ -166,9 +197,9 @@ mod tests {
              -std=c99 -fplugin=p.so -Xclang -load -Xclang q.so -save-temps -march=native a.c",
         )
         .unwrap();
-        let expected = ["-DA=1", "-UB", "-DC=\"$ d\"", "-std=c99", "-I", "/b/inc", "-isystem", "/s"];
+        let expected = ["-UB", "-DC=\"$ d\"", "-std=c99", "-DA=1", "-I", "/b/inc", "-isystem", "/s"];
         assert_eq!(flags.for_clang(), expected);
-        assert_eq!(flags.ignored, ["-fplugin=p.so", "-load q.so", "-march=native"]);
+        assert_eq!(flags.ignored, ["-fplugin=p.so", "-march=native", "-load q.so"]);
     }
 
     #[test]
@@ -193,6 +224,8 @@ mod tests {
             ("cc -Wp,-D@flags", "-D@flags"),
             ("cc -target aarch64-linux-gnu", "aarch64-linux-gnu"),
             ("arm-none-eabi-gcc", "arm-none-eabi"),
+            ("aarch64-gcc", "aarch64-gcc"),
+            ("armclang", "armclang"),
             ("g++", "g++"),
             ("cd x && cc", "&&"),
             ("cc $(pkg-config --cflags x)", "shell"),

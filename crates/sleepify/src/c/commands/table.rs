@@ -12,6 +12,8 @@ pub enum Treatment {
     Language,
     Ilp32,
     Lp64,
+    /// Its value is for the linker, and matters only if it changes which definition a name has.
+    Linker,
     /// It does not change what the program means.
     Drop,
     /// It may, in ways that few programs notice.
@@ -33,7 +35,7 @@ pub enum Form {
 }
 
 use Form::{Joined, JoinedOrSeparate, Plain, Separate};
-use Treatment::{Drop, Folder, Header, Ilp32, Language, Lp64, Macro, Refuse, Standard, Target, Warn};
+use Treatment::{Drop, Folder, Header, Ilp32, Language, Linker, Lp64, Macro, Refuse, Standard, Target, Warn};
 
 /// The longest name that fits counts.
 const TABLE: &[(Treatment, Form, &str)] = &[
@@ -100,7 +102,9 @@ const TABLE: &[(Treatment, Form, &str)] = &[
     // Linking.
     (Drop, Plain, "-pthread -shared -static -rdynamic -pie -no-pie -s -nostdlib"),
     (Drop, JoinedOrSeparate, "-L -l"),
-    (Drop, Separate, "-Xlinker -Xassembler -z"),
+    (Drop, Separate, "-Xassembler"),
+    (Linker, Separate, "-Xlinker -z"),
+    (Linker, Joined, "-Wl,"),
     // How code is made.
     (
         Drop,
@@ -121,6 +125,13 @@ const IDLE_FEATURES: &str = "PIC pic PIE pie plt common lto strict-aliasing omit
     data-sections stack-protector stack-clash-protection unwind-tables asynchronous-unwind-tables exceptions inline \
     inline-functions unroll-loops tree-vectorize optimize-sibling-calls semantic-interposition color-diagnostics \
     fat-lto-objects test-coverage fast-math math-errno trapping-math ident";
+
+/// Whether one of the linker's `options`, which commas separate, changes which definition a name has.
+pub fn rebinds_names(options: &str) -> bool {
+    let rebinding = ["wrap", "defsym", "allow-multiple-definition", "muldefs"];
+    let mut names = options.split([',', '=']).map(|option| option.trim_start_matches('-'));
+    names.any(|name| rebinding.contains(&name))
+}
 
 /// The name of the flag that `word` starts with, its form and its treatment. `None` if it is not known.
 pub fn look_up(word: &str) -> Option<(&str, Form, Treatment)> {
