@@ -101,7 +101,10 @@ def share(tasks: list[Task]) -> str:
 def print_families(tasks: list[Task]) -> None:
     """Prints the right verdicts for each family, property and label."""
     columns = sorted({(task.name, task.label) for task in tasks})
-    groups = {family: [task for task in tasks if task.family == family] for family in sorted({t.family for t in tasks})}
+    groups = {
+        family: [task for task in tasks if task.family == family]
+        for family in sorted({t.family for t in tasks})
+    }
     groups["any number of threads"] = [task for task in tasks if task.program.has_any_threads]
     groups["all"] = tasks
     header("family", *(f"{name}, {label}" for name, label in columns))

@@ -108,6 +108,7 @@ pub fn guards(program: &Program, outline: &Outline, separation: &Separation) -> 
 struct KindId(usize);
 
 type Site = (LocationId, Span);
+type KindPair = (KindId, KindId);
 
 /// The accesses to one global that are alike as far as a race goes.
 struct Class {
@@ -164,7 +165,7 @@ impl Table {
         ours: &Class,
         theirs: &Class,
         separation: &Separation,
-    ) -> Vec<((KindId, KindId), [Vec<Site>; 2])> {
+    ) -> Vec<(KindPair, [Vec<Site>; 2])> {
         let visit = |kind: &KindId, site: &Site| (self.kinds[kind.0].0, site.0, &self.kinds[kind.0].1);
         let left = |(kind, sites): (&KindId, &Vec<Site>), (other_kind, others): (&KindId, &Vec<Site>)| {
             let may_meet =
