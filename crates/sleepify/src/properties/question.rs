@@ -139,7 +139,7 @@ impl Question {
         }
         self.program = self.separation().simplified(&self.program);
         let has_assertions = self.program.threads.iter().any(|thread| thread.assertions().next().is_some());
-        if self.property == Property::Assertions && !has_assertions {
+        if self.property == Property::Assertions && !has_assertions && self.program.invariants.is_empty() {
             self.parts.clear();
         }
     }

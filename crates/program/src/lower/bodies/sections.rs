@@ -129,8 +129,33 @@ impl<'a> Body<'a> {
                 ));
             }
         }
+        if self.may_repeat(flow, &finished)? {
+            return Err(loop_inside(span));
+        }
         finished.reverse();
         Ok(finished)
+    }
+
+    /// Whether the ways between `points` form a circle, whatever the depths. A statement has one set of choices, so it
+    /// must not run twice in a section.
+    fn may_repeat(&self, flow: &Flow, points: &[Inside]) -> Result<bool> {
+        let mut next: FxHashMap<PointId, Vec<PointId>> = FxHashMap::default();
+        let mut ways_in: FxHashMap<PointId, usize> = points.iter().map(|point| (point.at, 0)).collect();
+        for &point in points {
+            for target in self.onward(flow, point)?.into_iter().flatten() {
+                next.entry(point.at).or_default().push(target.at);
+                *ways_in.entry(target.at).or_default() += 1;
+            }
+        }
+        let mut free = Vec::from_iter(ways_in.iter().filter(|(_, count)| **count == 0).map(|(&at, _)| at));
+        while let Some(at) = free.pop() {
+            for target in next.remove(&at).unwrap_or_default() {
+                let count = ways_in.entry(target).or_default();
+                *count -= 1;
+                free.extend((*count == 0).then_some(target));
+            }
+        }
+        Ok(!next.is_empty())
     }
 
     /// The section with these `points`, as items that jump forward only, and the labels it leaves for.
