@@ -41,6 +41,8 @@ pub(super) struct Contents {
     has_stray_character: bool,
     /// The bytes of the smallest array through which it is accessed.
     least_extent: Option<i64>,
+    /// Whether it is accessed through a flexible array, which has a lower bound of its own.
+    has_open_tail: bool,
 }
 
 pub(crate) struct Analysis {
@@ -69,6 +71,7 @@ impl Contents {
             has_wide_access: false,
             has_stray_character: false,
             least_extent: None,
+            has_open_tail: false,
         }
     }
 
@@ -98,9 +101,10 @@ impl Analysis {
         let first = Self::with_buffers(program, &[]);
         let is_a_buffer = |id: &ObjectId| {
             let contents = &first.objects[id.0];
-            let has_inner_bounds = contents
-                .least_extent
-                .is_some_and(|extent| program[*id].size.is_none_or(|size| extent < size));
+            let has_inner_bounds = contents.has_open_tail
+                || contents
+                    .least_extent
+                    .is_some_and(|extent| program[*id].size.is_none_or(|size| extent < size));
             matches!(program[*id].storage, Storage::Heap { .. })
                 && contents.has_stray_character
                 && !contents.has_wide_access
@@ -334,8 +338,9 @@ impl Analysis {
 
     /// The leaf that an access through `target` sees, which is in use from now on.
     fn used(&mut self, target: &Target, scalar: Scalar, program: &Program) -> Option<&mut Used> {
-        let least_extent = &mut self.objects[target.object.0].least_extent;
-        *least_extent = target.extents().chain(*least_extent).min();
+        let contents = &mut self.objects[target.object.0];
+        contents.least_extent = target.extents().chain(contents.least_extent).min();
+        contents.has_open_tail |= target.is_in_an_open_tail();
         if self.takes_scalars && scalar.bit_field.is_none() {
             let ty = match scalar.integer {
                 Some(integer) if integer.bits == 1 => Type::Bool,

@@ -110,6 +110,11 @@ impl Target {
         })
     }
 
+    /// Whether it has to stay in an array that has no known end, but starts after its object does.
+    pub(super) fn is_in_an_open_tail(&self) -> bool {
+        self.offset != 0 && self.steps.iter().any(|step| matches!(step, Step::Element { extent: None, .. }))
+    }
+
     /// Whether the types show that a valid access through it is at `leaf`. If not, the run has to tell.
     pub(super) fn is_surely_at(&self, leaf: &Leaf) -> bool {
         self.offset == leaf.offset && self.steps.iter().all(|step| step.stays_at(leaf))
