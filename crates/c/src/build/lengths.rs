@@ -23,16 +23,26 @@ fn may_have_effects(text: &str) -> bool {
     ["++", "--", "=", "("].iter().any(|sign| text.contains(sign))
 }
 
-/// What stands in brackets in `text`, with blanks for all else.
-fn bracketed(text: &str) -> String {
+/// What stands in each outermost pair of brackets in `text`, with blanks for white space.
+fn bracketed(text: &str) -> Vec<String> {
+    let mut lengths = Vec::new();
     let mut inside = String::new();
     let mut depth = 0_usize;
     for c in text.chars() {
         depth = depth.saturating_sub(usize::from(c == ']'));
-        inside.push(if depth == 0 || c.is_whitespace() { ' ' } else { c });
+        if depth > 0 {
+            inside.push(if c.is_whitespace() { ' ' } else { c });
+        } else if c == ']' {
+            lengths.push(std::mem::take(&mut inside));
+        }
         depth += usize::from(c == '[');
     }
-    inside
+    lengths
+}
+
+/// Whether `token` may stand before the length of a parameter.
+fn is_qualifier(token: &Token) -> bool {
+    matches!(token, Token::Word(word) if ["static", "const", "volatile", "restrict", "__restrict", "__restrict__", "_Atomic"].contains(word))
 }
 
 /// A length whose value is not used must not do anything but read, nor overflow.
@@ -103,19 +113,19 @@ impl Builder<'_> {
 
     /// The type of a parameter has lost its first length.
     pub(super) fn evaluate_a_parameter_type(&mut self, parameter: &Node, ty: &Type) -> Result<()> {
-        let lengths = bracketed(&self.spelling(parameter));
-        if may_have_effects(&lengths) {
-            return Err(too_complex());
-        }
-        let mut follows_a_word = false;
-        for token in tokens(&lengths) {
-            match token {
-                Token::Word(name) if let Ok(variable) = self.visible(name) => _ = self.load(&variable)?,
-                Token::Sign('*') if !follows_a_word => return Err(too_complex()),
-                Token::Sign('[' | '.' | '>') => return Err(too_complex()),
-                _ => {}
+        for text in bracketed(&self.spelling(parameter)) {
+            if may_have_effects(&text) {
+                return Err(too_complex());
             }
-            follows_a_word = matches!(token, Token::Word(_));
+            let length: Vec<Token> = tokens(&text).into_iter().skip_while(is_qualifier).collect();
+            // One without a variable is made of numbers, enumerators and macros.
+            if length.iter().any(|token| matches!(token, Token::Word(name) if self.visible(name).is_ok())) {
+                self.length_from(&length)?;
+            } else if matches!(length.first(), Some(Token::Sign('*')))
+                || length.iter().any(|token| matches!(token, Token::Sign('[' | '.' | '>')))
+            {
+                return Err(too_complex());
+            }
         }
         refuse_effects(ty)
     }
@@ -127,8 +137,10 @@ impl Builder<'_> {
     }
 
     pub(super) fn variable_length(&mut self, text: &str) -> Result<Expr> {
-        let tokens = tokens(text);
-        let mut rest = &tokens[..];
+        self.length_from(&tokens(text))
+    }
+
+    fn length_from<'t>(&mut self, mut rest: &'t [Token<'t>]) -> Result<Expr> {
         let length = self.operations(&mut rest, &LEVELS)?;
         if rest.is_empty() && length.ty.integer().is_some() { Ok(length.expr) } else { Err(too_complex()) }
     }
