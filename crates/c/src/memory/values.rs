@@ -10,8 +10,8 @@ use super::lowering::{Extra, Lowering};
 use super::pointees::{Pointees, Progression};
 use super::regions::RegionId;
 use super::slots::Pair;
-use crate::ir::linear::{compared, divided};
-use crate::ir::{Expr, Interval, Motion, Op, ProcedureId, Storage};
+use crate::ir::linear::{compared, divided, remainder};
+use crate::ir::{Expr, Interval, Motion, Object, Op, ProcedureId, Storage};
 use crate::syntax::Integer;
 
 const ADDRESSES: &str = "the address of an object, as a number";
@@ -93,10 +93,20 @@ impl Lowering<'_> {
                 offset: Expr::binary(op, left.offset, right.offset),
             },
             Op::Distance | Op::Sub => {
-                Pair::number(is_same_object.choose(distance, self.inexact(Interval::ANY, ADDRESSES)))
+                let is_exact = is_same_object.and(!self.are_in_two_arguments([&left, &right], &values));
+                Pair::number(is_exact.choose(distance, self.inexact(Interval::ANY, ADDRESSES)))
             }
             _ => Pair::number(Expr::binary(op, self.as_number(left), self.as_number(right))),
         }
+    }
+
+    /// That two pointers to one object are in different strings of `argv`, whose distance the model has made up.
+    fn are_in_two_arguments(&mut self, pairs: [&Pair; 2], values: &[Pointees; 2]) -> Expr {
+        let may_both_be_in = |id: &_| values.iter().all(|value| value.objects().contains(id));
+        let Some(strings) = self.analysis.arguments.filter(may_both_be_in) else { return Expr::FALSE };
+        let is_an_argument = pairs[0].object.clone().equals(self.pair(&Expr::Address(strings)).object);
+        let [own, other] = pairs.map(|pair| divided(&pair.offset, Object::ARGUMENT_DISTANCE.into()));
+        is_an_argument.and(compared(Op::Unequal, &own, &other))
     }
 
     fn comparison(&mut self, op: Op, [left, right]: [Pair; 2], values: &[Pointees; 2]) -> Expr {
@@ -113,6 +123,16 @@ impl Lowering<'_> {
             );
         }
         let is_order = !matches!(op, Op::Equal | Op::Unequal);
+        let mut is_made_up = self.are_in_two_arguments([&left, &right], values);
+        if !is_order {
+            // The starts of two strings differ, wherever they lie.
+            let [own, other] =
+                [&left, &right].map(|pair| remainder(&pair.offset, Object::ARGUMENT_DISTANCE.into()).truth());
+            is_made_up = is_made_up.and(own.or(other));
+        }
+        if is_made_up != Expr::FALSE {
+            within = is_made_up.choose(self.inexact(Interval::TRUTH, ADDRESSES).truth(), within);
+        }
         if is_order && values.iter().any(|value| value.may_wrap) {
             let [own, other] = [left, right].map(|pair| Expr::Int(0).at_most(pair.offset));
             return is_same_object
