@@ -8,14 +8,14 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
 
 use super::leaves::{Leaf, LeafKey, is_flexible};
-use super::pointees::{Pointees, Progression, Target};
+use super::pointees::{Pointees, Progression, Step, Target};
 use crate::ir::{
     Exit, Expr, Instruction, Memory, Motion, Object, ObjectId, Op, ProcedureId, Program, Scalar, Statement,
     Storage, Touch, Unknown, VarId, reverse_postorder,
 };
 use crate::syntax::{Length, Type};
 
-/// An address does not wrap if a constant below this is added or subtracted.
+/// An address does not wrap if the constants that are added and subtracted come to less than this.
 const NEAR: u64 = 1 << 16;
 
 /// A leaf that the program accesses.
@@ -199,7 +199,9 @@ impl Analysis {
                 either.absorb(&self.value(otherwise));
                 either
             }
-            Expr::Wrap(integer, operand) if integer.bits >= self.word_bits => rewrapped(self.value(operand)),
+            Expr::Wrap(integer, operand) if integer.bits >= self.word_bits => {
+                rewrapped(self.value(operand), integer.is_signed)
+            }
             Expr::Binary(op @ (Op::Add | Op::Sub), left, right) => {
                 sum(*op, self.value(left), right, self.value(right))
             }
@@ -382,15 +384,16 @@ fn goes_back(count: &Expr) -> bool {
 }
 
 /// After a conversion that keeps all the bits of an address.
-fn rewrapped(value: Pointees) -> Pointees {
+fn rewrapped(value: Pointees, is_signed: bool) -> Pointees {
     let numbers =
         value.numbers.map(|numbers| if numbers == Progression::ZERO { numbers } else { Progression::ALL });
-    Pointees { numbers, ..value }
+    let may_turn_negative = value.may_turn_negative || (is_signed && value.may_wrap);
+    Pointees { numbers, may_turn_negative, ..value }
 }
 
 /// A value that was stored as `from`, when it is seen as `to`, which has the same size.
 fn reinterpreted(value: Pointees, from: Scalar, to: Scalar) -> Pointees {
-    if from == to { value } else { rewrapped(value) }
+    if from == to { value } else { rewrapped(value, to.integer.is_some_and(|integer| integer.is_signed)) }
 }
 
 /// Whether `left op right` on integers keeps the object that one of them points to.
@@ -407,7 +410,11 @@ fn sum(op: Op, left: Pointees, operand: &Expr, right: Pointees) -> Pointees {
     let bytes =
         operand.constant().and_then(|bytes| i64::try_from(if op == Op::Add { bytes } else { -bytes }).ok());
     if let Some(bytes) = bytes.filter(|bytes| bytes.unsigned_abs() < NEAR) {
-        return left.shifted(bytes);
+        let moved = left.shifted(bytes);
+        // The sums of a loop end up as a target that may be at any byte.
+        let is_far =
+            |target: &Target| target.offset.unsigned_abs() >= NEAR || target.steps.contains(&Step::Stray(1));
+        return Pointees { may_wrap: moved.may_wrap || moved.targets.iter().any(is_far), ..moved };
     }
     let address = if left.is_plain() { right } else { left };
     Pointees { may_wrap: true, ..address.indexed(1, true) }

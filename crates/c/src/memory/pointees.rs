@@ -132,6 +132,8 @@ pub(super) struct Pointees {
     pub(super) is_lost: bool,
     /// Whether an integer of any size may have been added to its address, so that the sum may wrap.
     pub(super) may_wrap: bool,
+    /// Whether such a sum may have been taken as signed. It then wraps in the middle of memory.
+    pub(super) may_turn_negative: bool,
 }
 
 impl Pointees {
@@ -167,7 +169,10 @@ impl Pointees {
 
     /// Adds all that `other` may be. Returns whether any of that is new.
     pub(super) fn absorb(&mut self, other: &Self) -> bool {
-        let before = (self.targets.len(), self.numbers, self.is_wild, self.is_lost, self.may_wrap);
+        let summary = |own: &Self| {
+            (own.targets.len(), own.numbers, own.is_wild, own.is_lost, own.may_wrap, own.may_turn_negative)
+        };
+        let before = summary(self);
         for target in &other.targets {
             if !self.targets.contains(target) {
                 let siblings = self.targets.iter().filter(|own| own.object == target.object).count();
@@ -183,7 +188,8 @@ impl Pointees {
         self.is_wild |= other.is_wild;
         self.is_lost |= other.is_lost;
         self.may_wrap |= other.may_wrap;
-        before != (self.targets.len(), self.numbers, self.is_wild, self.is_lost, self.may_wrap)
+        self.may_turn_negative |= other.may_turn_negative;
+        before != summary(self)
     }
 
     pub(super) fn shifted(self, bytes: i64) -> Self {

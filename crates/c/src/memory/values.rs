@@ -3,7 +3,7 @@
 //! Soundness: nothing is known of the addresses of objects, but that each differs from the other live ones and from each number
 //! which the program makes up. Their order is any, by [`Extra::Rank`], which also tells where an address is used again. An
 //! offset that may wrap is kept as a signed word. Objects lie in the lower half of memory, so one that is not negative has not
-//! wrapped. Whatever else is computed from an address is inexact.
+//! wrapped, unless the address is taken as signed. Whatever else is computed from an address is inexact.
 
 use super::analysis::keeps_the_object;
 use super::lowering::{Extra, Lowering};
@@ -134,7 +134,8 @@ impl Lowering<'_> {
             within = is_made_up.choose(self.inexact(Interval::TRUTH, ADDRESSES).truth(), within);
         }
         if is_order && values.iter().any(|value| value.may_wrap) {
-            let [own, other] = [left, right].map(|pair| Expr::Int(0).at_most(pair.offset));
+            let own = self.has_not_wrapped(&left, &values[0]);
+            let other = self.has_not_wrapped(&right, &values[1]);
             return is_same_object
                 .and(own)
                 .and(other)
@@ -167,6 +168,15 @@ impl Lowering<'_> {
             Expr::FALSE => is_same_object.and(within),
             Expr::TRUE => (!is_same_object).or(within),
             across => is_same_object.choose(within, across),
+        }
+    }
+
+    /// Holds only if the address of `pair`, which is one of `values`, is that of its object plus its offset.
+    fn has_not_wrapped(&mut self, pair: &Pair, values: &Pointees) -> Expr {
+        if values.may_turn_negative {
+            self.is_at_its_object(pair, values)
+        } else {
+            Expr::Int(0).at_most(pair.offset.clone())
         }
     }
 
