@@ -118,6 +118,7 @@ impl Builder<'_> {
         }
         match (opcode, left.ty.pointee(), right.ty.pointee()) {
             ("-", Some(element), Some(_)) => {
+                self.claim_within_their_objects([&left, &right]);
                 let bytes = Expr::binary(Op::Distance, left.expr, right.expr);
                 return Ok(Value::new(Expr::binary(Op::Div, bytes, Expr::int(element.size()?)), ty.clone()));
             }
@@ -131,11 +132,21 @@ impl Builder<'_> {
         Ok(Value::new(self.integer_operation(opcode, left.expr, right.expr, integer)?, ty.plain().clone()))
     }
 
+    /// C defines order and distance only there. Elsewhere an address may have wrapped, which its offset does not show.
+    fn claim_within_their_objects(&mut self, pointers: [&Value; 2]) {
+        if self.program.checks.memory && !self.is_in_library() {
+            for pointer in pointers {
+                self.emit_memory(Memory::Within(pointer.expr.clone()));
+            }
+        }
+    }
+
     fn compare(&mut self, op: Op, left: Value, right: Value) -> Expr {
         match left.ty.plain() {
             _ if left.ty.is_float() || right.ty.is_float() => self.inexact(&Type::Bool, FLOATS).expr.truth(),
             Type::Pointer(_, bits) if !matches!(op, Op::Equal | Op::Unequal) => {
                 let address = Integer::unsigned(*bits);
+                self.claim_within_their_objects([&left, &right]);
                 Expr::binary(op, left.expr.wrapped(address), right.expr.wrapped(address))
             }
             _ => Expr::binary(op, left.expr, right.expr),

@@ -148,6 +148,8 @@ pub(crate) enum Memory {
     },
     /// Claims that the pointer is to an object that is not gone, if `memory` is checked.
     Alive(Expr),
+    /// Claims that the pointer is in its object or just past it, if `memory` is checked.
+    Within(Expr),
     /// Gives the value to this function, of which nothing is known.
     Escape(Expr, Rc<str>),
     /// Stands for a call through a pointer that is none of the functions which are known for it.
@@ -220,6 +222,7 @@ impl Memory {
             | Self::Number { pointer: operand, .. }
             | Self::Form { pointer: operand, .. }
             | Self::Alive(operand)
+            | Self::Within(operand)
             | Self::Call { pointer: operand, .. }
             | Self::Allocate { bytes: operand, .. }
             | Self::Free(operand)
@@ -244,6 +247,7 @@ impl Memory {
             | Self::Number { pointer: operand, .. }
             | Self::Form { pointer: operand, .. }
             | Self::Alive(operand)
+            | Self::Within(operand)
             | Self::Call { pointer: operand, .. }
             | Self::Allocate { bytes: operand, .. }
             | Self::Free(operand)

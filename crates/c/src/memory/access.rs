@@ -21,6 +21,7 @@ pub(super) const LOST: &str =
 pub(super) const FOREIGN_WRITE: &str = "a write to `argv` or to memory of the system's";
 pub(super) const NULL: Claim = Claim::Memory("a null or invalid pointer");
 pub(super) const BOUNDS: Claim = Claim::Memory("an access out of bounds");
+const STRAY: Claim = Claim::Memory("a comparison or subtraction of a pointer that is out of bounds");
 
 /// A pointer, and what it may be.
 pub(super) struct Pointer {
@@ -115,6 +116,17 @@ impl Lowering<'_> {
         let is_from_outside = Expr::int(pointer.values.is_lost).and(pointer.pair.offset.clone().truth());
         self.claim(any_of(pointer.regions.values().cloned()).or(is_from_outside), NULL);
         self.claim_alive(&pointer, "a use after `free`");
+    }
+
+    /// Claims that `pointer` is in its object or just past it, where that has a known size.
+    pub(super) fn within(&mut self, pointer: &Expr) {
+        let pointer = self.pointer(pointer);
+        for (&region, is_there) in &pointer.regions {
+            if !self.is_foreign(region) && self.regions[region].storage != Storage::Function {
+                let is_inside = self.is_inside(region, &pointer.pair, Expr::Int(0));
+                self.claim((!is_there.clone()).or(is_inside), STRAY);
+            }
+        }
     }
 
     /// Rules out that `value` loses bits between a `_Bool` and a character in the same byte.

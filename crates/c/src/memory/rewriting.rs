@@ -212,6 +212,7 @@ impl Rewriting<'_> {
                 lowering.assign(target, Pair::number(form));
             }
             Memory::Alive(pointer) => lowering.alive(&pointer),
+            Memory::Within(pointer) => lowering.within(&pointer),
             Memory::Escape(value, function) => {
                 let is_constant = |id: &ObjectId| {
                     matches!(lowering.program[*id].storage, Storage::Literal(_) | Storage::Foreign)

@@ -3,7 +3,8 @@
 //! Soundness: nothing is known of the addresses of objects, but that each differs from the other live ones and from each number
 //! which the program makes up. Their order is any, by [`Extra::Rank`], which also tells where an address is used again. An
 //! offset that may wrap is kept as a signed word. Objects lie in the lower half of memory, so one that is not negative has not
-//! wrapped, unless the address is taken as signed. Whatever else is computed from an address is inexact.
+//! wrapped, unless the address is taken as signed. Arithmetic on a pointer, unlike that on an integer, is assumed not to wrap.
+//! Whatever else is computed from an address is inexact.
 
 use super::analysis::keeps_the_object;
 use super::lowering::{Extra, Lowering};
@@ -15,6 +16,7 @@ use crate::ir::{Expr, Interval, Motion, Object, Op, ProcedureId, Storage};
 use crate::syntax::Integer;
 
 const ADDRESSES: &str = "the address of an object, as a number";
+const NO_WRAP: &str = "pointer arithmetic does not wrap around";
 
 fn is_number(pair: &Pair) -> Expr {
     pair.object.clone().equals(Expr::Int(0))
@@ -81,6 +83,13 @@ impl Lowering<'_> {
             ));
         }
         let values = [self.analysis.value(left), self.analysis.value(right)];
+        let is_indexed =
+            values.iter().flat_map(|value| &value.targets).any(|target| !target.steps.is_empty());
+        let measures =
+            matches!(op, Op::Less | Op::AtMost | Op::Greater | Op::AtLeast | Op::Distance | Op::Sub);
+        if is_indexed && measures {
+            self.program.assumptions.insert(NO_WRAP.to_owned());
+        }
         if op.is_comparison() {
             return Pair::number(self.comparison(op, pairs, &values));
         }
