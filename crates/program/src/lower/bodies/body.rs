@@ -99,6 +99,8 @@ pub(crate) struct Body<'a> {
     pub(crate) labels: Vec<String>,
     /// The label at the end. Those before it are the procedure's own.
     pub(crate) end: LabelId,
+    /// The label after the `ensures` clauses of a forked thread that may end in an atomic section.
+    pub(crate) after_clauses: Option<LabelId>,
     pub(crate) exits: BTreeMap<Span, LabelId>,
     pub(crate) forks: Vec<Fork<'a>>,
     pub(crate) joins: Vec<Join>,
@@ -154,6 +156,7 @@ impl<'a> Body<'a> {
             drafts: Vec::new(),
             labels: Vec::new(),
             end: LabelId(0),
+            after_clauses: None,
             exits: BTreeMap::new(),
             forks: Vec::new(),
             joins: Vec::new(),

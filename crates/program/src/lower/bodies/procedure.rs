@@ -1,5 +1,7 @@
 //! A whole procedure, as a thread or just for its names and types.
 
+use sleepify_parser::ast::SpecKind;
+
 use super::body::{Body, Join, Mode};
 use super::contracts::ClauseKind;
 use super::frame::Frame;
@@ -40,6 +42,12 @@ impl<'a> Body<'a> {
         let start = self.draft(Action::skip(), StepKind::Start, self.procedure.name.span)?;
         let rest = self.activation(&mut frame, start)?;
         self.items = [vec![Item::Step(start)], rest].concat();
+        if !self.markers.is_empty()
+            && self.procedure.contract.specs.iter().any(|spec| matches!(spec.kind, SpecKind::Ensures(_)))
+        {
+            self.after_clauses = Some(self.fresh_label("thread_end"));
+            self.items.extend(self.after_clauses.map(Item::Label));
+        }
         self.conclude(frame).map(|()| start)
     }
 

@@ -97,7 +97,9 @@ impl<'a> Body<'a> {
             match self.markers.get(&label) {
                 Some((Marker::Begin, _)) => Ok(Inside { at, depth: from.depth + 1 }),
                 Some((Marker::End, _)) if from.depth > 1 => Ok(Inside { at, depth: from.depth - 1 }),
-                None if label != self.end => Ok(Inside { at, depth: from.depth }),
+                None if label != self.after_clauses.unwrap_or(self.end) => {
+                    Ok(Inside { at, depth: from.depth })
+                }
                 _ => Err(label),
             }
         };
@@ -178,8 +180,12 @@ impl<'a> Body<'a> {
             exits.extend(onward.iter().filter_map(|next| next.err()));
             let targets: Vec<LabelId> =
                 onward.iter().map(|next| next.map_or_else(|exit| exit, |next| labels[&next])).collect();
-            // The two tests of an `if` decide the branch, which spares the step a choice.
-            let guard = |&at: &PointId| Some(self.drafts[flow.points[at].step?.0].action.guard);
+            // The two tests of an `if` decide the branch, which spares the step a choice. A wait has to be seen
+            // where its guard is false, too.
+            let guard = |&at: &PointId| {
+                let draft = &self.drafts[flow.points[at].step?.0];
+                draft.wait.is_none().then_some(draft.action.guard)
+            };
             items.push(match (&targets[..], &point.next.iter().map(guard).collect::<Vec<_>>()[..]) {
                 (&[a, b], &[Some(yes), Some(no)]) if yes == !no => {
                     Item::Branch(Some(yes), vec![Item::Goto(vec![a])], vec![Item::Goto(vec![b])])
