@@ -171,7 +171,10 @@ impl Scene<'_> {
     fn thread(&self, who: usize, is_waiting: bool) -> (String, Vec<Waiting>) {
         let location = &self.question.program[self.bug.run.threads[who].0][self.state.locations[who]];
         let waits = location.steps.iter().filter(|_| is_waiting).filter_map(|&step| self.waiting(who, step));
-        (self.teller.thread(who).to_owned(), waits.collect())
+        let mut waits: Vec<Waiting> = waits.collect();
+        // Each way out of an atomic section has the section's wait.
+        waits.dedup_by_key(|wait| wait.text());
+        (self.teller.thread(who).to_owned(), waits)
     }
 }
 
