@@ -199,7 +199,7 @@ impl Session {
         for (term, spelled) in std::mem::take(&mut self.given) {
             let value = Scopes::default().term(&spelled).filter(|value| value.sort() == term.sort());
             if let Some(value) = value {
-                write::term(&mut question, term.equals(value));
+                write::with_sharing(&mut question, term.equals(value));
                 question.push(' ');
             }
         }
@@ -236,7 +236,7 @@ impl Session {
             if self.script.declare(term) && is_yices {
                 return Err(Error::Undecided);
             }
-            write::term(&mut question, term);
+            write::with_sharing(&mut question, term);
             question.push(' ');
         }
         let (connection, script) = self.current()?;

@@ -233,3 +233,19 @@ fn constant_map(out: &mut String, of: Sort, value: Term) {
     term(out, value);
     out.push_str(&")".repeat(indices.len()));
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_term_that_doubles_in_each_round_is_written_in_linear_space() {
+        let mut value = Var::new("x", Sort::Int, Scope::Global).term();
+        for round in 0..40 {
+            value = value.less(Term::int(round)).ite(value + Term::int(1), value + Term::int(2));
+        }
+        let mut out = String::new();
+        with_sharing(&mut out, value);
+        assert!(out.starts_with("(let ") && out.len() < 100_000, "{}", out.len());
+    }
+}
